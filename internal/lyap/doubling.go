@@ -1,0 +1,206 @@
+package lyap
+
+import (
+	"math"
+
+	"github.com/lqgames/pace/internal/kernel"
+)
+
+const (
+	// maxLevels admits poles whose decay is 1e-7 of the typical pole's size.
+	maxLevels = 28
+	// negligible is the size of a power whose square is lost in rounding.
+	negligible = 3e-9
+	// retuneAfter is how many factorisations one shift may serve.
+	retuneAfter = 32
+	// trustedGrowth bounds the transient of the powers, whose square multiplies the rounding error.
+	trustedGrowth = 8
+)
+
+// Work is scratch space that any number of Doublings of one size may share.
+type Work struct {
+	product, transposed, residual, step, pivots []float64
+	swaps                                       []int
+}
+
+// NewWork returns scratch space for n×n equations.
+func NewWork(n int) *Work {
+	size := kernel.Stride(n) * kernel.Stride(n)
+	block := func() []float64 { return make([]float64, size) }
+	return &Work{block(), block(), block(), block(), make([]float64, n), make([]int, n)}
+}
+
+// Doubling solves Lyapunov equations for one stable A, on kernel blocks.
+//
+// With E = (A − pI)⁻¹ and M = I + 2pE, the solution is the sum over k of
+// (Mᵀ)ᵏ·2p·EᵀQE·Mᵏ, and each stored power M, M², M⁴, … doubles the terms summed
+// (Smith's method). It is all products, and the decay of the powers proves A stable.
+// Up to 2×2 a closed form serves instead.
+type Doubling struct {
+	// A is the block that the next Factorize reads.
+	A []float64
+
+	n, stride int
+	work      *Work
+	inverse   []float64 // √(2p)·E
+	powers    [][]float64
+	levels    int
+	growth    float64
+
+	shift            float64
+	tunedLevels, age int
+}
+
+// NewDoubling returns a solver for n×n equations.
+func NewDoubling(n int, work *Work) *Doubling {
+	stride := kernel.Stride(n)
+	d := &Doubling{A: make([]float64, stride*stride), n: n, stride: stride, work: work}
+	if n > 2 {
+		d.inverse = make([]float64, stride*stride)
+		d.reserve(12)
+	}
+	return d
+}
+
+func (d *Doubling) reserve(levels int) {
+	size := d.stride * d.stride
+	for store := make([]float64, levels*size); len(store) > 0; store = store[size:] {
+		d.powers = append(d.powers, store[:size])
+	}
+}
+
+// Follow takes the shift of a solver whose matrix is close to the next one. Nil forgets the shift.
+func (d *Doubling) Follow(other *Doubling) {
+	if other == nil {
+		d.shift = 0
+		return
+	}
+	d.shift, d.tunedLevels, d.age = other.shift, other.tunedLevels, other.age
+}
+
+// Factorize prepares the solves, and reports whether A is safely stable.
+func (d *Doubling) Factorize() bool {
+	if d.n <= 2 {
+		return d.factorizeSmall()
+	}
+	if d.age++; d.shift > 0 && d.age < retuneAfter && d.square() && d.levels <= d.tunedLevels+1 {
+		return true
+	}
+	// The geometric mean of the poles' sizes is a good shift, and free of units.
+	copy(d.inverse, d.A)
+	if !kernel.Invert(d.inverse, d.n, d.stride, d.work.swaps, d.work.pivots) {
+		return false
+	}
+	logDet := 0.0
+	for _, pivot := range d.work.pivots {
+		logDet += math.Log(pivot)
+	}
+	d.shift, d.age = math.Exp(logDet/float64(d.n)), 0
+	ok := d.square()
+	d.tunedLevels = d.levels
+	return ok
+}
+
+func (d *Doubling) square() bool {
+	n, stride := d.n, d.stride
+	copy(d.inverse, d.A)
+	for i := range n {
+		d.inverse[i*stride+i] -= d.shift
+	}
+	if !kernel.Invert(d.inverse, n, stride, d.work.swaps, d.work.pivots) {
+		return false
+	}
+	power, root := d.powers[0][:len(d.inverse)], math.Sqrt(2*d.shift)
+	for i, v := range d.inverse {
+		power[i], d.inverse[i] = 2*d.shift*v, root*v
+	}
+	for i := range n {
+		power[i*stride+i]++
+	}
+	d.growth = 0
+	for d.levels = 0; d.levels < maxLevels; d.levels++ {
+		// The diagonal does not depend on the states' units.
+		diagonal := 0.0
+		for i := 0; i < len(power); i += stride + 1 {
+			if v := math.Abs(power[i]); !(v <= diagonal) {
+				diagonal = v
+			}
+		}
+		if diagonal < negligible && kernel.MaxAbs(power) < negligible {
+			return true
+		}
+		if !(diagonal < 1e7) {
+			return false
+		}
+		if diagonal > d.growth {
+			d.growth = diagonal
+		}
+		if d.levels+1 == len(d.powers) {
+			d.reserve(maxLevels + 1 - len(d.powers))
+		}
+		next := d.powers[d.levels+1]
+		kernel.Mul(next, power, power, n, stride)
+		power = next
+	}
+	return false
+}
+
+// Delicate reports whether Solve may lose more than about three digits.
+func (d *Doubling) Delicate() bool { return d.growth > trustedGrowth || d.levels > 14 }
+
+// Solve sets x to the X of AᵀX + XA + Q = 0, or with dual of AX + XAᵀ + Q = 0.
+// The block q is symmetric, and x is so up to rounding.
+func (d *Doubling) Solve(x, q []float64, dual bool) {
+	if d.n <= 2 {
+		d.solveSmall(x, q, dual)
+		return
+	}
+	n, stride, product := d.n, d.stride, d.work.product
+	if !dual {
+		kernel.Mul(product, q, d.inverse, n, stride)
+		kernel.MulT(x, d.inverse, product, n, stride)
+		for _, power := range d.powers[:d.levels] {
+			kernel.Mul(product, x, power, n, stride)
+			kernel.MulTAdd(x, power, product, n, stride)
+		}
+		return
+	}
+	transposed := d.work.transposed
+	kernel.Transpose(transposed, d.inverse, stride)
+	kernel.Mul(product, q, transposed, n, stride)
+	kernel.Mul(x, d.inverse, product, n, stride)
+	for _, power := range d.powers[:d.levels] {
+		kernel.Transpose(transposed, power, stride)
+		kernel.Mul(product, x, transposed, n, stride)
+		kernel.MulAdd(x, power, product, n, stride)
+	}
+}
+
+// SolveRefined is Solve followed by corrections from an extended-precision
+// residual. It reports whether they converged.
+func (d *Doubling) SolveRefined(x, q []float64, dual bool) bool {
+	d.Solve(x, q, dual)
+	residual, step := d.work.residual, d.work.step
+	clear(step)
+	for range maxRefinements {
+		addSymmetric(x, step, d.n, d.stride)
+		extendedResidual(residual, d.A, x, q, d.n, d.stride, dual)
+		d.Solve(step, residual, dual)
+		if kernel.MaxAbs(step) <= refined*kernel.MaxAbs(x) {
+			addSymmetric(x, step, d.n, d.stride)
+			return true
+		}
+	}
+	return false
+}
+
+// addSymmetric sets x to the symmetric part of x + step.
+func addSymmetric(x, step []float64, n, stride int) {
+	for i := range n {
+		for j := i; j < n; j++ {
+			upper, lower := i*stride+j, j*stride+i
+			v := (x[upper]+x[lower])/2 + (step[upper]+step[lower])/2
+			x[upper], x[lower] = v, v
+		}
+	}
+}

@@ -1,0 +1,207 @@
+// Package matrix has small allocating helpers around gonum's mat, for code that
+// is off the hot path. Every Dense that it returns is packed.
+package matrix
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/internal/kernel"
+)
+
+// IsNil reports whether m is nil or a nil pointer to one of gonum's types.
+func IsNil(m mat.Matrix) bool {
+	switch m := m.(type) {
+	case nil:
+		return true
+	case *mat.Dense:
+		return m == nil
+	case *mat.SymDense:
+		return m == nil
+	case *mat.DiagDense:
+		return m == nil
+	case *mat.VecDense:
+		return m == nil
+	}
+	return false
+}
+
+// Dims returns the size of m, and zeros for nil.
+func Dims(m mat.Matrix) (rows, cols int) {
+	if IsNil(m) {
+		return 0, 0
+	}
+	return m.Dims()
+}
+
+// Data returns the storage of a packed matrix.
+func Data(m *mat.Dense) []float64 { return m.RawMatrix().Data }
+
+// Flat returns a row-major copy of m.
+func Flat(m mat.Matrix) []float64 {
+	rows, cols := m.Dims()
+	dst := make([]float64, rows*cols)
+	Pack(dst, m)
+	return dst
+}
+
+// Pack copies m into dst by rows, without allocating.
+func Pack(dst []float64, m mat.Matrix) {
+	rows, cols := m.Dims()
+	switch m := m.(type) {
+	case *mat.Dense:
+		raw := m.RawMatrix()
+		for i := range rows {
+			copy(dst[i*cols:], raw.Data[i*raw.Stride:][:cols])
+		}
+	case *mat.SymDense:
+		raw := m.RawSymmetric()
+		for i := range rows {
+			for j := i; j < cols; j++ {
+				v := raw.Data[i*raw.Stride+j]
+				dst[i*cols+j], dst[j*cols+i] = v, v
+			}
+		}
+	default:
+		for i := range rows {
+			for j := range cols {
+				dst[i*cols+j] = m.At(i, j)
+			}
+		}
+	}
+}
+
+// Rows returns m as a slice of rows.
+func Rows(m mat.Matrix) [][]float64 {
+	count, _ := m.Dims()
+	rows := make([][]float64, count)
+	for i := range rows {
+		rows[i] = mat.Row(nil, i, m)
+	}
+	return rows
+}
+
+// FromRows returns the matrix with the given rows, which are equally long, and nil for none.
+func FromRows(rows [][]float64) *mat.Dense {
+	if len(rows) == 0 {
+		return nil
+	}
+	m := mat.NewDense(len(rows), len(rows[0]), nil)
+	for i, row := range rows {
+		m.SetRow(i, row)
+	}
+	return m
+}
+
+// Identity returns the n×n identity.
+func Identity(n int) *mat.Dense {
+	m := mat.NewDense(n, n, nil)
+	for i := range n {
+		m.Set(i, i, 1)
+	}
+	return m
+}
+
+// Diagonal returns the square matrix with d on its diagonal.
+func Diagonal(d ...float64) *mat.Dense { return mat.DenseCopyOf(mat.NewDiagDense(len(d), d)) }
+
+// Mul returns the product of its factors.
+func Mul(first, second mat.Matrix, more ...mat.Matrix) *mat.Dense {
+	var product mat.Dense
+	product.Mul(first, second)
+	if len(more) > 0 {
+		return Mul(&product, more[0], more[1:]...)
+	}
+	return &product
+}
+
+// Scaled returns scale·m.
+func Scaled(scale float64, m mat.Matrix) *mat.Dense {
+	var scaled mat.Dense
+	scaled.Scale(scale, m)
+	return &scaled
+}
+
+// AddScaled returns a + scale·b.
+func AddScaled(a mat.Matrix, scale float64, b mat.Matrix) *mat.Dense {
+	sum := Scaled(scale, b)
+	sum.Add(sum, a)
+	return sum
+}
+
+// Sym returns the symmetric part of the square matrix m.
+func Sym(m mat.Matrix) *mat.SymDense {
+	n, _ := m.Dims()
+	sym := mat.NewSymDense(n, nil)
+	for i := range n {
+		for j := i; j < n; j++ {
+			sym.SetSym(i, j, m.At(i, j)/2+m.At(j, i)/2)
+		}
+	}
+	return sym
+}
+
+// MaxAbs returns the largest magnitude in m, and NaN if m holds one.
+func MaxAbs(m mat.Matrix) float64 { return kernel.MaxAbs(Flat(m)) }
+
+// Gap returns the largest difference between got and want, over the largest entry of want.
+func Gap(got, want mat.Matrix) float64 {
+	gap := MaxAbs(AddScaled(got, -1, want))
+	if size := MaxAbs(want); size > 0 {
+		return gap / size
+	}
+	return gap
+}
+
+// Dot returns tr(aᵀb).
+func Dot(a, b mat.Matrix) float64 {
+	var product mat.Dense
+	product.MulElem(a, b)
+	return mat.Sum(&product)
+}
+
+// Eigenvalues returns the eigenvalues of m, or nil if they cannot be computed.
+func Eigenvalues(m mat.Matrix) []complex128 {
+	var eigen mat.Eigen
+	if !kernel.Finite(MaxAbs(m)) || !eigen.Factorize(m, mat.EigenNone) {
+		return nil
+	}
+	return eigen.Values(nil)
+}
+
+// SymEigen returns the eigenvalues of m in ascending order, with the eigenvectors as columns.
+func SymEigen(m mat.Symmetric) (values []float64, vectors *mat.Dense, ok bool) {
+	var eigen mat.EigenSym
+	if !kernel.Finite(MaxAbs(m)) || !eigen.Factorize(m, true) {
+		return nil, nil, false
+	}
+	vectors = new(mat.Dense)
+	eigen.VectorsTo(vectors)
+	return eigen.Values(nil), vectors, true
+}
+
+// SmallestEigenvalue returns the smallest eigenvalue of m, or NaN if it cannot be computed.
+func SmallestEigenvalue(m mat.Symmetric) float64 {
+	values, _, ok := SymEigen(m)
+	if !ok {
+		return math.NaN()
+	}
+	return values[0]
+}
+
+// Semidefinite reports whether m has no negative eigenvalue beyond rounding.
+func Semidefinite(m mat.Symmetric) bool { return SmallestEigenvalue(m) >= -1e-12*MaxAbs(m) }
+
+// Asymmetry finds a pair of mirrored entries of the packed n×n m that differ by more than rounding.
+func Asymmetry(m []float64, n int) (row, col int, found bool) {
+	limit := 1e-12 * kernel.MaxAbs(m)
+	for i := range n {
+		for j := i + 1; j < n; j++ {
+			if math.Abs(m[i*n+j]-m[j*n+i]) > limit {
+				return i, j, true
+			}
+		}
+	}
+	return 0, 0, false
+}

@@ -1,0 +1,130 @@
+// Package newton follows the solution of a Riccati equation as its data move,
+// by Newton's method from the last solution and without allocating. The
+// factorisation that ends one solve serves its derivatives and starts the next.
+package newton
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/lyap"
+	"github.com/lqgames/pace/internal/matrix"
+)
+
+// ColdSolver solves the equation for a and q from nothing, and returns the packed P.
+type ColdSolver func(a, q *mat.Dense) ([]float64, error)
+
+// Family is what the equations AᵀP + PA − PBR⁻¹BᵀP + Q = 0 with one B and R
+// share, scratch space included: its Solvers must not run at the same time.
+type Family struct {
+	// Gain is the packed R⁻¹Bᵀ, which turns P into K.
+	Gain []float64
+
+	n, stride, rank int
+	root            []float64 // F, with FFᵀ = BR⁻¹Bᵀ; forming that product would cost accuracy
+	cold            ColdSolver
+	work            *lyap.Work
+
+	q, rootP, drift, half, residual, step, weights []float64
+	exactRootP                                     []kernel.Extended
+}
+
+// NewFamily returns the family for b and the factorised R.
+func NewFamily(b mat.Matrix, r *mat.Cholesky, cold ColdSolver) *Family {
+	n, m := b.Dims()
+	stride := kernel.Stride(n)
+	block := func() []float64 { return make([]float64, stride*stride) }
+	f := &Family{
+		n: n, stride: stride, rank: min(n, m), root: block(), cold: cold, work: lyap.NewWork(n),
+		q: block(), rootP: block(), drift: block(), half: block(), residual: block(), step: block(),
+		weights: make([]float64, n), exactRootP: make([]kernel.Extended, n*n),
+	}
+	// Both solves fail only by warning of a condition that the caller has accepted.
+	var gain, rootT mat.Dense
+	var lower mat.TriDense
+	_ = r.SolveTo(&gain, b.T())
+	r.LTo(&lower)
+	_ = lower.SolveTo(&rootT, false, b.T())
+	f.Gain = matrix.Flat(&gain)
+	if m > n {
+		var qr mat.QR
+		qr.Factorize(&rootT)
+		qr.RTo(&rootT)
+	}
+	for i := range n {
+		for j := range f.rank {
+			f.root[i*stride+j] = rootT.At(j, i)
+		}
+	}
+	return f
+}
+
+// evaluate sets f.residual to the equation's residual at p, and f.drift to FFᵀP.
+func (f *Family) evaluate(a, p []float64) {
+	if f.stride == 2 {
+		f.evaluateSmall(a, p)
+		return
+	}
+	n, stride := f.n, f.stride
+	f.feedback(p)
+	half, drift := f.half[:len(a)], f.drift[:len(a)]
+	for i, v := range a {
+		half[i] = v - drift[i]/2
+	}
+	copy(f.residual, f.q)
+	kernel.MulAdd(f.residual, p, half, n, stride)
+	kernel.MulTAdd(f.residual, half, p, n, stride)
+}
+
+// feedback sets f.drift to FFᵀP.
+func (f *Family) feedback(p []float64) {
+	kernel.MulT(f.rootP, f.root, p, f.n, f.stride)
+	kernel.Mul(f.drift, f.root, f.rootP, f.rank, f.stride)
+}
+
+func (f *Family) evaluateSmall(aBlock, pBlock []float64) {
+	a, p, root, q := (*[4]float64)(aBlock), (*[4]float64)(pBlock), (*[4]float64)(f.root), (*[4]float64)(f.q)
+	v00, v01 := root[0]*p[0]+root[2]*p[1], root[0]*p[1]+root[2]*p[3]
+	v10, v11 := root[1]*p[0]+root[3]*p[1], root[1]*p[1]+root[3]*p[3]
+	*(*[4]float64)(f.drift) = [4]float64{
+		root[0]*v00 + root[1]*v10, root[0]*v01 + root[1]*v11,
+		root[2]*v00 + root[3]*v10, root[2]*v01 + root[3]*v11,
+	}
+	r00 := 2*(p[0]*a[0]+p[1]*a[2]) - v00*v00 - v10*v10 + q[0]
+	r01 := p[0]*a[1] + p[1]*(a[0]+a[3]) + p[3]*a[2] - v00*v01 - v10*v11 + q[1]
+	r11 := 2*(p[1]*a[1]+p[3]*a[3]) - v01*v01 - v11*v11 + q[3]
+	*(*[4]float64)(f.residual) = [4]float64{r00, r01, r01, r11}
+}
+
+// evaluateExtended is evaluate with the residual summed in extended precision.
+func (f *Family) evaluateExtended(a, p []float64) {
+	n, stride := f.n, f.stride
+	for l := range f.rank {
+		for j := range n {
+			var sum kernel.Extended
+			for k := range n {
+				sum.AddProduct(f.root[k*stride+l], p[k*stride+j])
+			}
+			f.exactRootP[l*n+j], f.rootP[l*stride+j] = sum, sum.Value()
+		}
+	}
+	kernel.Mul(f.drift, f.root, f.rootP, f.rank, stride)
+	for i := range n {
+		for j := i; j < n; j++ {
+			var sum kernel.Extended
+			sum.Add(f.q[i*stride+j])
+			for k := range n {
+				sum.AddProduct(a[k*stride+i], p[k*stride+j])
+				sum.AddProduct(p[i*stride+k], a[k*stride+j])
+			}
+			// For V = FᵀP and its rounding W, VᵀV = VᵀW + WᵀV − WᵀW to second order.
+			for l := range f.rank {
+				left, right := f.rootP[l*stride+i], f.rootP[l*stride+j]
+				sum.AddScaled(f.exactRootP[l*n+i], -right)
+				sum.AddScaled(f.exactRootP[l*n+j], -left)
+				sum.AddProduct(left, right)
+			}
+			f.residual[i*stride+j], f.residual[j*stride+i] = sum.Value(), sum.Value()
+		}
+	}
+}

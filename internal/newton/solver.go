@@ -1,0 +1,201 @@
+package newton
+
+import (
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/lyap"
+	"github.com/lqgames/pace/internal/matrix"
+)
+
+const (
+	maxSteps = 30
+	// settled is the relative step that ends the iteration, and the distance
+	// that P may have from its factorisation.
+	settled = 1e-13
+	// quadratic is the step below which Newton's method must converge fast,
+	// unless it has met the rounding error of the residual.
+	quadratic = 1e-6
+)
+
+var errSingular = errors.New("the closed loop is too close to instability for its Lyapunov equation to be solved")
+
+// Solver follows one equation of a Family.
+type Solver struct {
+	family *Family
+	a, p   []float64
+	loop   *lyap.Doubling
+
+	started  bool    // p is a solution of a nearby equation
+	factored bool    // loop holds the closed loop of a and p
+	moved    float64 // how far p has gone since then
+	extended bool    // the plain residual is too coarse for this equation
+}
+
+// NewSolver returns a solver with no start.
+func (f *Family) NewSolver() *Solver {
+	size := f.stride * f.stride
+	return &Solver{family: f, a: make([]float64, size), p: make([]float64, size), loop: lyap.NewDoubling(f.n, f.work)}
+}
+
+// SetA sets the packed A of the coming solves.
+func (s *Solver) SetA(a []float64) {
+	kernel.Pad(s.a, a, s.family.n, s.family.stride)
+	s.factored = false
+}
+
+// Follow starts the next solve from the solution of other, or from nothing if that is nil.
+func (s *Solver) Follow(other *Solver) {
+	s.factored = false
+	if s.started = other != nil && other.started; !s.started {
+		s.extended = false
+		s.loop.Follow(nil)
+		return
+	}
+	copy(s.p, other.p)
+	s.extended = other.extended
+	s.loop.Follow(other.loop)
+}
+
+// Start starts the next solve from the packed p.
+func (s *Solver) Start(p []float64) {
+	kernel.Pad(s.p, p, s.family.n, s.family.stride)
+	s.started, s.factored, s.extended = true, false, false
+}
+
+// Started reports whether the solver holds a solution.
+func (s *Solver) Started() bool { return s.started }
+
+// P copies the solution into the packed dst.
+func (s *Solver) P(dst []float64) { kernel.Unpad(dst, s.p, s.family.n, s.family.stride) }
+
+// Solve finds the stabilising solution for the packed, symmetric q. It turns to
+// the cold solver where Newton's method has no start or does not converge.
+func (s *Solver) Solve(q []float64) error {
+	f := s.family
+	kernel.Pad(f.q, q, f.n, f.stride)
+	if s.started && s.iterate() {
+		return nil
+	}
+	s.started, s.factored = false, false
+	a := mat.NewDense(f.n, f.n, nil)
+	kernel.Unpad(matrix.Data(a), s.a, f.n, f.stride)
+	p, err := f.cold(a, mat.NewDense(f.n, f.n, q[:f.n*f.n]))
+	if err != nil {
+		return err
+	}
+	s.Start(p)
+	return nil
+}
+
+func (s *Solver) iterate() bool {
+	f := s.family
+	previous := math.Inf(1)
+	for range maxSteps {
+		if s.extended {
+			f.evaluateExtended(s.a, s.p)
+		} else {
+			f.evaluate(s.a, s.p)
+		}
+		if (!s.factored || s.moved > settled) && !s.factorize() {
+			return false
+		}
+		s.loop.Solve(f.step, f.residual, false)
+		size := s.advance()
+		s.moved += size
+		switch {
+		case size <= settled:
+			return true
+		case !(size < math.MaxFloat64):
+			return false
+		case size < 1e-9 && size < 1e-4*previous && previous < 1e-2 && !s.extended && !s.loop.Delicate():
+			// The convergence is quadratic, so the next step would be lost in rounding.
+			return true
+		case size < quadratic && size > previous/4:
+			if s.extended {
+				return false
+			}
+			s.extended, size = true, math.Inf(1)
+		}
+		previous = size
+	}
+	return false
+}
+
+// factorize takes the closed loop from the family's last feedback.
+func (s *Solver) factorize() bool {
+	closed, drift := s.loop.A[:len(s.a)], s.family.drift[:len(s.a)]
+	for i, v := range s.a {
+		closed[i] = v - drift[i]
+	}
+	s.factored, s.moved = s.loop.Factorize(), 0
+	return s.factored
+}
+
+// advance adds the step to P and returns its size, entry (i, j) being measured
+// against √(PᵢᵢPⱼⱼ) so that the states' units do not matter.
+func (s *Solver) advance() float64 {
+	f := s.family
+	n, stride, p, step := f.n, f.stride, s.p, f.step
+	largest := 0.0
+	for i := range f.weights {
+		v := math.Abs(p[i*stride+i] + step[i*stride+i])
+		f.weights[i] = v
+		if v > largest {
+			largest = v
+		}
+	}
+	for i, v := range f.weights {
+		f.weights[i] = 1 / (v + 1e-15*largest + 1e-150)
+	}
+	var worst uint64 // squares order as their bits do, with NaN on top
+	for i, weight := range f.weights {
+		for j := i; j < n; j++ {
+			v := (step[i*stride+j] + step[j*stride+i]) / 2
+			p[i*stride+j] += v
+			p[j*stride+i] = p[i*stride+j]
+			worst = max(worst, math.Float64bits((v*weight)*(v*f.weights[j])))
+		}
+	}
+	return math.Sqrt(math.Float64frombits(worst))
+}
+
+// Lyapunov solves AcᵀX + XAc + Q = 0, or with dual AcX + XAcᵀ + Q = 0, where Ac
+// is the closed loop of the last solution. Both x and the symmetric q are packed.
+func (s *Solver) Lyapunov(x, q []float64, dual bool) error {
+	f := s.family
+	if !s.factored || s.moved > settled {
+		f.feedback(s.p)
+		s.factorize()
+	}
+	kernel.Pad(f.residual, q, f.n, f.stride)
+	switch {
+	case s.factored && !s.extended && !s.loop.Delicate():
+		s.loop.Solve(f.step, f.residual, dual)
+	case s.factored && s.loop.SolveRefined(f.step, f.residual, dual):
+	default:
+		return s.lyapunovBySchur(x, q, dual)
+	}
+	kernel.Unpad(x, f.step, f.n, f.stride)
+	return nil
+}
+
+func (s *Solver) lyapunovBySchur(x, q []float64, dual bool) error {
+	n, stride := s.family.n, s.family.stride
+	closed := mat.NewDense(stride, stride, s.loop.A).Slice(0, n, 0, n)
+	if dual {
+		closed = closed.T()
+	}
+	solver, ok := lyap.NewBartelsStewart(closed)
+	if !ok {
+		return errSingular
+	}
+	copy(x, matrix.Data(solver.SolveRefined(mat.NewDense(n, n, q[:n*n]))))
+	if !kernel.Finite(x[:n*n]...) {
+		return errSingular
+	}
+	return nil
+}

@@ -1,0 +1,100 @@
+package riccati
+
+import "fmt"
+
+// ShapeError reports a matrix of the wrong size.
+type ShapeError struct {
+	Matrix             string
+	Rows, Cols         int
+	WantRows, WantCols int
+}
+
+func (e *ShapeError) Error() string {
+	return fmt.Sprintf("%s has %d rows and %d columns, and needs %d rows and %d columns",
+		e.Matrix, e.Rows, e.Cols, e.WantRows, e.WantCols)
+}
+
+// NotFiniteError reports a NaN or an infinity. Row and Col count from zero.
+type NotFiniteError struct {
+	Matrix   string
+	Row, Col int
+}
+
+func (e *NotFiniteError) Error() string {
+	return fmt.Sprintf("%s is not finite in row %d, column %d; check where that entry comes from", e.Matrix, e.Row+1, e.Col+1)
+}
+
+// NotSymmetricError reports mirrored entries that differ by more than rounding. Row and Col count from zero.
+type NotSymmetricError struct {
+	Matrix     string
+	Row, Col   int
+	Difference float64
+}
+
+func (e *NotSymmetricError) Error() string {
+	return fmt.Sprintf("%s is not symmetric: entries (%d, %d) and (%[3]d, %[2]d) differ by %.3[4]g; make them equal",
+		e.Matrix, e.Row+1, e.Col+1, e.Difference)
+}
+
+// NotPositiveDefiniteError reports an input weight R that leaves some input free of cost.
+type NotPositiveDefiniteError struct {
+	Matrix     string
+	Eigenvalue float64 // the smallest
+}
+
+func (e *NotPositiveDefiniteError) Error() string {
+	return fmt.Sprintf("%s is not positive definite (its smallest eigenvalue is %.3g); give every input a positive cost",
+		e.Matrix, e.Eigenvalue)
+}
+
+// NotStabilisableError reports an eigenvalue of A that does not decay and that no input moves.
+type NotStabilisableError struct {
+	Mode complex128
+}
+
+func (e *NotStabilisableError) Error() string {
+	return fmt.Sprintf("the plant is not stabilisable: no input reaches its mode at %s; change B so that one does", formatPole(e.Mode))
+}
+
+// ImaginaryAxisError reports that the best closed loop would have a pole on the
+// imaginary axis, or within rounding of it.
+type ImaginaryAxisError struct {
+	Pole complex128
+}
+
+func (e *ImaginaryAxisError) Error() string {
+	return fmt.Sprintf("no stabilising solution: the pole at %s is on the imaginary axis, up to rounding; "+
+		"Q leaves an undamped mode without cost or is too negative, so give that mode a positive weight", formatPole(e.Pole))
+}
+
+// NoConvergenceError reports an iteration that did not settle.
+type NoConvergenceError struct {
+	Iterations int
+	// Change is the relative size of the last step.
+	Change float64
+}
+
+func (e *NoConvergenceError) Error() string {
+	return fmt.Sprintf("no convergence after %d iterations (last relative change %.1e): there may be no equilibrium, "+
+		"or the equation is too ill-conditioned; rescale the states or weaken the coupling", e.Iterations, e.Change)
+}
+
+// SingularError reports a linear equation without a unique solution: a Lyapunov
+// equation in which two eigenvalues of A add up to zero, or the derivative of an
+// equilibrium that is not isolated.
+type SingularError struct {
+	Equation string
+	// Distance is the relative distance from a singular equation.
+	Distance float64
+}
+
+func (e *SingularError) Error() string {
+	return fmt.Sprintf("%s has no unique solution (it is within %.1e of singular); move the data away from this point", e.Equation, e.Distance)
+}
+
+func formatPole(pole complex128) string {
+	if imag(pole) == 0 {
+		return fmt.Sprintf("%.4g", real(pole)+0)
+	}
+	return fmt.Sprintf("%.4g%+.4gi", real(pole)+0, imag(pole))
+}

@@ -1,0 +1,116 @@
+package autodiff
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"gorgonia.org/gorgonia"
+)
+
+// Graph says what a [Program] computes.
+type Graph struct {
+	// Cost is the scalar to differentiate. It may be nil if Wrt is empty.
+	Cost *gorgonia.Node
+	// Wrt are the inputs to differentiate with respect to.
+	Wrt gorgonia.Nodes
+	// Outputs are further nodes to compute.
+	Outputs gorgonia.Nodes
+}
+
+// building guards gorgonia's global state.
+var building sync.Mutex
+
+// Compile calls build on a new graph, differentiates the result and prepares it to
+// be run many times. A panic in build, as from gorgonia.Must, becomes an error.
+// It is safe for concurrent use, but build must not call it.
+func Compile(build func(g *gorgonia.ExprGraph) (Graph, error)) (program *Program, err error) {
+	building.Lock()
+	defer building.Unlock()
+	defer recoverInto(&err)
+	graph, err := build(gorgonia.NewGraph())
+	if err != nil {
+		return nil, err
+	}
+	roots := slices.Clone(graph.Outputs)
+	if graph.Cost != nil {
+		roots = append(roots, graph.Cost)
+	}
+	if len(roots) == 0 || slices.Contains(roots, nil) || slices.Contains(graph.Wrt, nil) {
+		return nil, errors.New("the graph needs a cost or an output, and no nil node")
+	}
+	if len(graph.Wrt) > 0 && (graph.Cost == nil || !graph.Cost.IsScalar()) {
+		return nil, errors.New("the cost must be a scalar; reduce it with gorgonia.Sum or gorgonia.Mean")
+	}
+	seen := map[*gorgonia.Node]bool{}
+	forward := ordered(slices.Concat(roots, graph.Wrt), seen, childrenOf)
+	if err := audit(forward, graph.Wrt); err != nil {
+		return nil, err
+	}
+	live, gradients, err := differentiate(graph)
+	if err != nil {
+		return nil, err
+	}
+	return link(forward, ordered(gradients, seen, childrenOf), roots, graph.Wrt, live, gradients)
+}
+
+// differentiate returns the inputs that the cost depends on, and their gradients.
+func differentiate(graph Graph) (live, gradients gorgonia.Nodes, err error) {
+	if len(graph.Wrt) == 0 {
+		return nil, nil, nil
+	}
+	reached := map[*gorgonia.Node]bool{}
+	ordered(gorgonia.Nodes{graph.Cost}, reached, differentiableChildren)
+	live = slices.DeleteFunc(slices.Clone(graph.Wrt), func(node *gorgonia.Node) bool { return !reached[node] })
+	if len(live) == 0 {
+		return nil, nil, errors.New("the cost depends on none of the inputs in Wrt")
+	}
+	if gradients, err = gorgonia.Grad(graph.Cost, live...); err != nil {
+		return nil, nil, fmt.Errorf("gorgonia cannot differentiate the cost: %w", err)
+	}
+	return live, gradients, nil
+}
+
+// ordered lists the unseen nodes under roots, each after its children.
+func ordered(roots gorgonia.Nodes, seen map[*gorgonia.Node]bool, children func(*gorgonia.Node) gorgonia.Nodes) (order gorgonia.Nodes) {
+	var visit func(*gorgonia.Node)
+	visit = func(node *gorgonia.Node) {
+		if seen[node] {
+			return
+		}
+		seen[node] = true
+		for _, child := range children(node) {
+			visit(child)
+		}
+		order = append(order, node)
+	}
+	for _, root := range roots {
+		visit(root)
+	}
+	return order
+}
+
+func childrenOf(node *gorgonia.Node) (children gorgonia.Nodes) {
+	if node.Op() == nil || node.Op().Arity() == 0 {
+		return nil
+	}
+	for from := node.Graph().From(node.ID()); from.Next(); {
+		children = append(children, from.Node().(*gorgonia.Node))
+	}
+	return children
+}
+
+func differentiableChildren(node *gorgonia.Node) (children gorgonia.Nodes) {
+	all := childrenOf(node)
+	op, ok := node.Op().(gorgonia.SDOp)
+	if !ok || len(all) == 0 {
+		return all // Grad reports an op that it cannot differentiate
+	}
+	for i, differentiable := range op.DiffWRT(len(all)) {
+		if differentiable {
+			children = append(children, all[i])
+		}
+	}
+	return children
+}

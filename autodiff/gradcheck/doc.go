@@ -1,0 +1,12 @@
+// Package gradcheck judges whether a gradient is right, and if not, where.
+// It works on any function, and makes three tests:
+//
+//   - Each entry is compared with extrapolated central differences, allowing for
+//     their own error, which is measured.
+//   - Along a random direction, the remainder f(x+tv) − f(x) − t·gᵀv must shrink as t².
+//   - Where a forward-mode derivative is given, it must equal gᵀv.
+//
+// A pass means that an error of 0.01 % of the largest entry would have shown. Where the
+// differences cannot see that far, as at a kink, a zero gradient or a noisy function,
+// the verdict is inconclusive. NaN and an empty check never pass. Checks are deterministic.
+package gradcheck

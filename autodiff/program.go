@@ -1,0 +1,187 @@
+package autodiff
+
+import (
+	"errors"
+	"fmt"
+
+	"gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
+
+	"github.com/lqgames/pace/internal/kernel"
+)
+
+// ErrNotFinite is the cause of a run whose result or gradient holds NaN or an infinity.
+var ErrNotFinite = errors.New("the value is not finite")
+
+// Program is a compiled graph. Ops made by [Apply] run in it without allocating.
+// It is not safe for concurrent use; separate Programs are.
+type Program struct {
+	slots     map[*gorgonia.Node]*slot
+	gradients map[*gorgonia.Node]*slot
+	// The steps before split compute the cost and the outputs, and the rest the gradients.
+	steps   []step
+	split   int
+	results [2][]*slot // what must be finite after each part
+}
+
+// slot holds one node's value.
+type slot struct {
+	node  *gorgonia.Node
+	data  []float64 // nil for a node that is not float64
+	value gorgonia.Value
+}
+
+type step struct {
+	out     *slot
+	forward func(out []float64, in [][]float64) error // nil for one of gorgonia's ops
+	data    [][]float64
+	inputs  []*slot
+}
+
+func link(forward, backward, roots, wrt, live, gradients gorgonia.Nodes) (*Program, error) {
+	p := &Program{slots: map[*gorgonia.Node]*slot{}, gradients: map[*gorgonia.Node]*slot{}}
+	for _, nodes := range []gorgonia.Nodes{forward, backward} {
+		p.split = len(p.steps)
+		for _, node := range nodes {
+			if err := p.add(node); err != nil {
+				return nil, err
+			}
+		}
+	}
+	for _, node := range roots {
+		p.results[0] = append(p.results[0], p.slots[node])
+	}
+	for _, node := range wrt {
+		p.gradients[node] = &slot{node: node, data: make([]float64, sizeOf(node.Shape()))}
+	}
+	for i, node := range live {
+		gradient := p.slots[gradients[i]]
+		if len(gradient.data) != sizeOf(node.Shape()) {
+			return nil, fmt.Errorf("gorgonia gives the input %s of shape %v a gradient of shape %v", node.Name(), node.Shape(), gradients[i].Shape())
+		}
+		p.gradients[node], p.results[1] = gradient, append(p.results[1], gradient)
+	}
+	return p, nil
+}
+
+func (p *Program) add(node *gorgonia.Node) error {
+	out := &slot{node: node, value: node.Value()}
+	p.slots[node] = out
+	if node.Dtype() == tensor.Float64 {
+		out.data = make([]float64, sizeOf(node.Shape()))
+		out.value = valueOver(out.data, node.Shape())
+	}
+	children := childrenOf(node)
+	if len(children) == 0 && node.Value() != nil {
+		return out.store(node.Value())
+	}
+	if node.Op() == nil {
+		return nil
+	}
+	s := step{out: out}
+	if ours, ok := node.Op().(*adapter); ok {
+		s.forward = ours.op.Forward
+	}
+	for _, child := range children {
+		s.inputs, s.data = append(s.inputs, p.slots[child]), append(s.data, p.slots[child].data)
+	}
+	p.steps = append(p.steps, s)
+	return nil
+}
+
+// store copies value, since gorgonia's results may alias their inputs.
+func (s *slot) store(value gorgonia.Value) error {
+	if s.data == nil {
+		s.value = value
+		return nil
+	}
+	data, err := floatsOf(value)
+	if err == nil && len(data) < len(s.data) {
+		err = fmt.Errorf("the value has %d entries, and the node's shape is %v", len(data), s.node.Shape())
+	}
+	copy(s.data, data)
+	return err
+}
+
+// Set gives an input its value, by rows.
+func (p *Program) Set(input *gorgonia.Node, data []float64) error {
+	s := p.slots[input]
+	if s == nil || !input.IsVar() {
+		return errors.New("the node is not an input of this program")
+	}
+	if len(data) != len(s.data) {
+		return fmt.Errorf("the input %s has %d entries, not %d", input.Name(), len(s.data), len(data))
+	}
+	copy(s.data, data)
+	return nil
+}
+
+// Forward computes the cost and the outputs.
+func (p *Program) Forward() error { return run(p.steps[:p.split], p.results[0]) }
+
+// Run computes the cost, the outputs and the gradients.
+func (p *Program) Run() error {
+	if err := p.Forward(); err != nil {
+		return err
+	}
+	return run(p.steps[p.split:], p.results[1])
+}
+
+// Value returns a view of a node's value, which the next run overwrites. It is
+// nil for a node that the program does not compute.
+func (p *Program) Value(node *gorgonia.Node) []float64 { return p.slots[node].view() }
+
+// Gradient returns a view of the cost's gradient with respect to an input in Wrt,
+// which the next [Program.Run] overwrites. It is nil for any other node.
+func (p *Program) Gradient(input *gorgonia.Node) []float64 { return p.gradients[input].view() }
+
+func (s *slot) view() []float64 {
+	if s == nil {
+		return nil
+	}
+	return s.data
+}
+
+func run(steps []step, results []*slot) (err error) {
+	defer recoverInto(&err)
+	for i := range steps {
+		if err := steps[i].run(); err != nil {
+			return fmt.Errorf("%v: %w", steps[i].out.node.Op(), err)
+		}
+	}
+	for _, result := range results {
+		if !kernel.Finite(result.data...) {
+			return firstNotFinite(steps)
+		}
+	}
+	return nil
+}
+
+func firstNotFinite(steps []step) error {
+	for _, s := range steps {
+		if !kernel.Finite(s.out.data...) {
+			return fmt.Errorf("%v: %w; check the inputs against that op's domain", s.out.node.Op(), ErrNotFinite)
+		}
+	}
+	return ErrNotFinite
+}
+
+func (s *step) run() error {
+	if s.forward != nil {
+		clear(s.out.data)
+		return s.forward(s.out.data, s.data)
+	}
+	values := make([]gorgonia.Value, len(s.inputs))
+	for i, input := range s.inputs {
+		// Some of gorgonia's ops reshape or write to their arguments.
+		var err error
+		if values[i], err = gorgonia.CloneValue(input.value); err != nil {
+			return err
+		}
+	}
+	result, err := s.out.node.Op().Do(values...)
+	if err != nil {
+		return err
+	}
+	return s.out.store(result)
+}

@@ -24,6 +24,12 @@ type Player struct {
 	Cross []mat.Matrix
 }
 
+// Validate checks the sizes, finiteness and symmetry of the matrices, and that each R is positive definite.
+func (g Game) Validate() error {
+	_, err := checkGame(g)
+	return err
+}
+
 // game is a checked, private copy of a Game.
 type game struct {
 	n       int

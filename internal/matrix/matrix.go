@@ -5,6 +5,7 @@ package matrix
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/kernel"
@@ -155,11 +156,7 @@ func Gap(got, want mat.Matrix) float64 {
 }
 
 // Dot returns tr(aᵀb).
-func Dot(a, b mat.Matrix) float64 {
-	var product mat.Dense
-	product.MulElem(a, b)
-	return mat.Sum(&product)
-}
+func Dot(a, b mat.Matrix) float64 { return floats.Dot(Flat(a), Flat(b)) }
 
 // Eigenvalues returns the eigenvalues of m, or nil if they cannot be computed.
 func Eigenvalues(m mat.Matrix) []complex128 {

@@ -1,0 +1,134 @@
+package losses
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/internal/newton"
+	"github.com/lqgames/pace/internal/visible"
+)
+
+// Identifiability says how much of θ shows in a player's gain.
+type Identifiability struct {
+	// Visible counts the independent changes of θ that move the gain.
+	Visible int
+	// Hidden is a basis of the changes that do not, each with as few entries as elimination gives.
+	Hidden [][]float64
+	// Condition is the ratio of the strongest visible direction to the weakest, free of
+	// units. An error in the gain grows by up to this factor in θ. It is 0 if nothing is visible.
+	Condition float64
+}
+
+// Identify finds what of theta shows in the player's best response to a fixed gain
+// of the other. No excitation can reveal more. The model's sampling is not used.
+func Identify(model Model, weights Parameterisation, theta []float64, otherGain mat.Matrix) (Identifiability, error) {
+	r, err := newResponse(model)
+	if err != nil {
+		return Identifiability{}, err
+	}
+	if weights == nil {
+		return Identifiability{}, errors.New("a parameterisation is needed")
+	}
+	if err := checkWeights(weights, r.n); err != nil {
+		return Identifiability{}, err
+	}
+	_, count := weights.Dims()
+	if rows, cols := matrix.Dims(otherGain); len(theta) != count || rows != r.otherM || cols != r.n {
+		return Identifiability{}, fmt.Errorf("θ needs %d entries, and the other's gain %d rows and %d columns", count, r.otherM, r.n)
+	}
+	buffer := newWeightBuffer(weights)
+	a, q := make([]float64, r.n*r.n), make([]float64, r.n*r.n)
+	crossCost := q
+	if r.cross == nil {
+		crossCost = nil
+	}
+	r.face(a, crossCost, matrix.Flat(otherGain), make([]float64, r.otherM*r.n))
+	floats.Add(q, buffer.matrix(theta))
+	solver := r.newFamily().NewSolver()
+	solver.SetA(a)
+	if err := solver.Solve(q); err != nil {
+		return Identifiability{}, err
+	}
+	directions := make([][]float64, count)
+	for k := range directions {
+		directions[k] = slices.Clone(buffer.derivative(theta, k))
+	}
+	sensitivity, scale, err := exposure(solver, directions, model.B)
+	if err != nil {
+		return Identifiability{}, err
+	}
+	split, err := visible.Analyse(sensitivity, scale, visible.Structural)
+	return Identifiability(split), err
+}
+
+// exposure returns ∂(BᵀP)/∂θ for the given input matrices, with rows free of
+// units, and each parameter's scale. The value matrix P sets the states' sizes.
+func exposure(solver *newton.Solver, directions [][]float64, inputs ...mat.Matrix) (*mat.Dense, []float64, error) {
+	n, _ := inputs[0].Dims()
+	dp, diagonal := make([]float64, n*n), make([]float64, n)
+	solver.P(dp)
+	for i := range diagonal {
+		diagonal[i] = math.Abs(dp[i*n+i])
+	}
+	fillZeros(diagonal)
+	rate := solver.Rate()
+	var probes []float64 // the inputs' directions, each of unit length in the states' sizes
+	for _, b := range inputs {
+		for _, column := range matrix.Rows(b.T()) {
+			length := 0.0
+			for i, v := range column {
+				length += v * v * diagonal[i]
+			}
+			floats.Scale(1/math.Sqrt(max(length, 1e-300)), column)
+			probes = append(probes, column...)
+		}
+	}
+	sensitivity, scale := mat.NewDense(len(probes), len(directions), nil), make([]float64, len(directions))
+	column := make([]float64, len(probes))
+	for k, direction := range directions {
+		if err := solver.Lyapunov(dp, direction, false); err != nil {
+			return nil, nil, err
+		}
+		clear(column)
+		kernel.MatMat(column, 1, probes, dp, len(probes)/n, n)
+		for i, v := range column {
+			sensitivity.Set(i, k, v/math.Sqrt(diagonal[i%n]))
+		}
+		scale[k] = rate * scaleOf(direction, diagonal)
+	}
+	return sensitivity, scale, nil
+}
+
+// scaleOf returns the step along the packed direction that changes a matrix with this diagonal by its own size.
+func scaleOf(direction, diagonal []float64) float64 {
+	n, sum := len(diagonal), 0.0
+	for i, v := range direction {
+		if v != 0 {
+			sum += (v / diagonal[i/n]) * (v / diagonal[i%n])
+		}
+	}
+	if sum == 0 {
+		return 1
+	}
+	return 1 / math.Sqrt(sum)
+}
+
+// fillZeros gives a state that has no size of its own that of the largest.
+func fillZeros(sizes []float64) {
+	largest := slices.Max(sizes)
+	if largest == 0 {
+		largest = 1
+	}
+	for i, v := range sizes {
+		if v <= 1e-28*largest {
+			sizes[i] = largest
+		}
+	}
+}

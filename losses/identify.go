@@ -60,7 +60,7 @@ func Identify(model Model, weights Parameterisation, theta []float64, otherGain 
 	for k := range directions {
 		directions[k] = slices.Clone(buffer.derivative(theta, k))
 	}
-	sensitivity, scale, err := exposure(solver, directions, model.B)
+	sensitivity, scale, _, err := exposure(solver, directions, model.B)
 	if err != nil {
 		return Identifiability{}, err
 	}
@@ -68,67 +68,41 @@ func Identify(model Model, weights Parameterisation, theta []float64, otherGain 
 	return Identifiability(split), err
 }
 
-// exposure returns ∂(BᵀP)/∂θ for the given input matrices, with rows free of
-// units, and each parameter's scale. The value matrix P sets the states' sizes.
-func exposure(solver *newton.Solver, directions [][]float64, inputs ...mat.Matrix) (*mat.Dense, []float64, error) {
+// exposure returns ∂(BᵀP)/∂θ for the given input matrices, with each row divided by
+// its unit, and each parameter's scale. The value matrix P sets the states' sizes.
+func exposure(solver *newton.Solver, directions [][]float64, inputs ...mat.Matrix) (sensitivity *mat.Dense, scale, units []float64, err error) {
 	n, _ := inputs[0].Dims()
 	dp, diagonal := make([]float64, n*n), make([]float64, n)
 	solver.P(dp)
 	for i := range diagonal {
 		diagonal[i] = math.Abs(dp[i*n+i])
 	}
-	fillZeros(diagonal)
+	visible.FillZeros(diagonal)
 	rate := solver.Rate()
-	var probes []float64 // the inputs' directions, each of unit length in the states' sizes
+	var probes []float64
 	for _, b := range inputs {
 		for _, column := range matrix.Rows(b.T()) {
-			length := 0.0
+			length := 1e-300
 			for i, v := range column {
 				length += v * v * diagonal[i]
 			}
-			floats.Scale(1/math.Sqrt(max(length, 1e-300)), column)
+			for _, size := range diagonal {
+				units = append(units, math.Sqrt(length)*math.Sqrt(size))
+			}
 			probes = append(probes, column...)
 		}
 	}
-	sensitivity, scale := mat.NewDense(len(probes), len(directions), nil), make([]float64, len(directions))
+	sensitivity, scale = mat.NewDense(len(probes), len(directions), nil), make([]float64, len(directions))
 	column := make([]float64, len(probes))
 	for k, direction := range directions {
 		if err := solver.Lyapunov(dp, direction, false); err != nil {
-			return nil, nil, err
+			return nil, nil, nil, err
 		}
 		clear(column)
 		kernel.MatMat(column, 1, probes, dp, len(probes)/n, n)
-		for i, v := range column {
-			sensitivity.Set(i, k, v/math.Sqrt(diagonal[i%n]))
-		}
-		scale[k] = rate * scaleOf(direction, diagonal)
+		floats.Div(column, units)
+		sensitivity.SetCol(k, column)
+		scale[k] = rate * visible.Scale(direction, diagonal)
 	}
-	return sensitivity, scale, nil
-}
-
-// scaleOf returns the step along the packed direction that changes a matrix with this diagonal by its own size.
-func scaleOf(direction, diagonal []float64) float64 {
-	n, sum := len(diagonal), 0.0
-	for i, v := range direction {
-		if v != 0 {
-			sum += (v / diagonal[i/n]) * (v / diagonal[i%n])
-		}
-	}
-	if sum == 0 {
-		return 1
-	}
-	return 1 / math.Sqrt(sum)
-}
-
-// fillZeros gives a state that has no size of its own that of the largest.
-func fillZeros(sizes []float64) {
-	largest := slices.Max(sizes)
-	if largest == 0 {
-		largest = 1
-	}
-	for i, v := range sizes {
-		if v <= 1e-28*largest {
-			sizes[i] = largest
-		}
-	}
+	return sensitivity, scale, units, nil
 }

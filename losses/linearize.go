@@ -22,9 +22,10 @@ type Linearization struct {
 	Rounding []float64
 	// Scale is the size of a large change in each parameter, in its own units. Nil is ones.
 	Scale []float64
-	// Exposure has a column for each parameter. Its null space holds the changes
-	// of θ that no gain can show, whatever the other player does. Nil is none.
-	Exposure *mat.Dense
+	// Response is ∂(BᵀP)/∂θ for the newest best response, which is R times its gain.
+	// Exposure has those rows, freed of units, and then the same for the other player's B.
+	// Its null space holds the changes of θ that no gain can show. Both may be nil.
+	Response, Exposure *mat.Dense
 }
 
 // Transitions are the one-step prediction errors e[i+1] − Φ·e[i] of the newest
@@ -33,8 +34,6 @@ type Transitions struct {
 	Linearization
 	// Phi is the plant's transition matrix.
 	Phi mat.Matrix
-	// Elapsed counts the transitions since the stack was cleared, those that it has dropped too.
-	Elapsed int
 }
 
 var errEmpty = errors.New("the stack holds no transition; push two samples first")
@@ -111,7 +110,7 @@ func (a *analytic) addPenalty(l *Linearization, theta []float64) error {
 			row[k] = root
 			rows, l.Residuals = append(rows, row), append(l.Residuals, slope/(2*root))
 			l.Rounding = append(l.Rounding, kernel.Epsilon*root*math.Abs(theta[k]))
-			l.Exposure = nil // the penalty decides the hidden part
+			l.Response, l.Exposure = nil, nil // the penalty decides the hidden part
 		}
 	}
 	l.Jacobian = matrix.FromRows(rows)
@@ -141,7 +140,7 @@ func (o *Objective) Transitions(theta []float64, count int) (*Transitions, error
 	if l.Loss = sumOfSquares(residuals); !kernel.Finite(l.Loss, matrix.MaxAbs(l.Jacobian)) {
 		return nil, errNotFinite
 	}
-	return &Transitions{Linearization: *l, Phi: mat.NewDense(a.n, a.n, a.phi), Elapsed: a.elapsed - 1}, nil
+	return &Transitions{Linearization: *l, Phi: mat.NewDense(a.n, a.n, a.phi)}, nil
 }
 
 func (a *analytic) linearization(theta, residuals []float64, from int, accumulate bool) (*Linearization, error) {
@@ -153,8 +152,15 @@ func (a *analytic) linearization(theta, residuals []float64, from int, accumulat
 		l.Jacobian.SetCol(k, tangent[(from+1)*a.n:][:len(residuals)])
 	}
 	var err error
-	l.Exposure, l.Scale, err = exposure(a.solver(a.transitions()-1), a.directions, a.model.B, a.model.OtherB)
-	return l, err
+	var units []float64
+	if l.Exposure, l.Scale, units, err = exposure(a.solver(a.transitions()-1), a.directions, a.model.B, a.model.OtherB); err != nil {
+		return nil, err
+	}
+	l.Response = mat.NewDense(a.m*a.n, len(theta), nil)
+	for i, unit := range units[:a.m*a.n] {
+		floats.ScaleTo(l.Response.RawRowView(i), unit, l.Exposure.RawRowView(i))
+	}
+	return l, nil
 }
 
 // rounding bounds the errors' rounding from the sizes of their terms. It takes no

@@ -6,6 +6,7 @@ import (
 
 	"github.com/lqgames/pace/internal/diff"
 	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/visible"
 )
 
 type numeric struct {
@@ -40,9 +41,9 @@ func (d *numeric) Evaluate(gradient, theta []float64) (float64, error) {
 	for i := range d.diagonal {
 		d.diagonal[i] = math.Abs(q[i*d.n+i])
 	}
-	fillZeros(d.diagonal)
+	visible.FillZeros(d.diagonal)
 	for k, centre := range theta {
-		step := 0.02 * scaleOf(d.weights.derivative(theta, k), d.diagonal)
+		step := 0.02 * visible.Scale(d.weights.derivative(theta, k), d.diagonal)
 		estimate := diff.Quick(func(v float64) float64 {
 			copy(d.moved, theta)
 			d.moved[k] = v

@@ -88,3 +88,8 @@ func (o *Objective) Project(theta []float64) error {
 
 // Weights returns the parameterisation.
 func (o *Objective) Weights() Parameterisation { return o.problem.Weights }
+
+// History returns the stack's capacity, and the samples that it has been given since it was last cleared.
+func (o *Objective) History() (capacity, elapsed int) {
+	return o.problem.Stack.Cap(), o.problem.Stack.elapsed
+}

@@ -16,6 +16,8 @@ const (
 	sweepsSettled = 1e-14
 	// Newton's method is tried after every newtonEvery sweeps.
 	newtonEvery = 100
+	// maxNewtonUnknowns bounds its dense system, beyond which sweeps are cheaper.
+	maxNewtonUnknowns = 1000
 )
 
 // sweeper runs best-response sweeps. It allocates only for cold solves and Newton's method.
@@ -106,6 +108,9 @@ func (s *sweeper) converge(limit int) (sweeps int, stop Stop, err error) {
 
 // finishByNewton solves K = BestResponse(K), or leaves the gains as they were.
 func (s *sweeper) finishByNewton() bool {
+	if len(s.stacked) > maxNewtonUnknowns {
+		return false
+	}
 	stacked := slices.Clone(s.stacked)
 	gains := s.split(stacked)
 	values := make([]*mat.Dense, len(gains))

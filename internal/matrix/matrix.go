@@ -202,3 +202,18 @@ func Asymmetry(m []float64, n int) (row, col int, found bool) {
 	}
 	return 0, 0, false
 }
+
+// RowLengths returns the Euclidean length of each row.
+func RowLengths(m *mat.Dense) []float64 {
+	rows, _ := m.Dims()
+	lengths := make([]float64, rows)
+	for i := range lengths {
+		lengths[i] = floats.Norm(m.RawRowView(i), 2)
+	}
+	return lengths
+}
+
+// Block returns a view of the rows×cols block of m that starts at (row, col).
+func Block(m *mat.Dense, row, col, rows, cols int) *mat.Dense {
+	return m.Slice(row, row+rows, col, col+cols).(*mat.Dense)
+}

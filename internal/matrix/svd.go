@@ -1,6 +1,7 @@
 package matrix
 
 import (
+	"gonum.org/v1/gonum/lapack/lapack64"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/kernel"
@@ -68,4 +69,20 @@ func Orthonormal(vectors [][]float64) [][]float64 {
 		}
 	}
 	return basis
+}
+
+// Compress returns a square R with RᵀR = rootᵀroot + rowsᵀrows, without forming those products. Root may be nil.
+func Compress(root *mat.Dense, rows mat.Matrix) *mat.Dense {
+	count, cols := rows.Dims()
+	stacked := mat.NewDense(cols+count, cols, nil)
+	if root != nil {
+		stacked.Copy(root)
+	}
+	stacked.Slice(cols, cols+count, 0, cols).(*mat.Dense).Copy(rows)
+	lapack64.Geqrf(stacked.RawMatrix(), make([]float64, cols), make([]float64, cols), cols)
+	upper := mat.NewDense(cols, cols, nil)
+	for i := range cols {
+		copy(upper.RawRowView(i)[i:], stacked.RawRowView(i)[i:])
+	}
+	return upper
 }

@@ -1,0 +1,153 @@
+package rules
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/internal/lsq"
+	"github.com/lqgames/pace/losses"
+)
+
+const (
+	// A history is fitted once its residuals pass this multiple of their rounding error.
+	aboveRounding = 100
+	// A fit follows directions that rounding blurs by less than resolved, and is early if all are under sharp.
+	resolved, sharp = 1e-5, 1e-10
+	// A fit that leaves less than this share of the residuals is exact.
+	exactShare = 1e-7
+)
+
+// GaussNewton fits the history by steps δ that minimise ‖r + J·δ‖² + λ²‖δ/scale‖²
+// while Q stays positive. It needs no rate. The damping λ is Damping·‖r‖, and rises
+// after a step that does not lower the loss.
+//
+// It adopts its first fit as soon as the history pins that to ten digits, and after
+// that one fit each time the history has been renewed. Refitting in every sample is
+// unstable between two agents: each fit magnifies the rounding that parts their beliefs,
+// and the next fit sees that gap. It holds still in directions where r is down to
+// rounding, and keeps the hidden part of Q at the first guess as far as positivity
+// allows. It has no memory, so under noise use [Kalman].
+type GaussNewton struct {
+	Iterations int     // at most, in one fit; default 40
+	Damping    float64 // default 1e-3
+
+	guess   *mat.SymDense
+	started bool // a history has filled, or a fit been adopted
+	// period is the samples between fits: the history, or less if jumps come sooner.
+	period, elapsed int
+	lastMove        []float64
+	share           float64 // of the last move that was made
+}
+
+func (r *GaussNewton) settings() lsq.Settings {
+	return lsq.Settings{Iterations: cmp.Or(r.Iterations, 40), Damping: cmp.Or(r.Damping, 1e-3), Blur: resolved, Stall: 0.01}
+}
+
+// Validate checks the settings.
+func (r *GaussNewton) Validate() error {
+	return errors.Join(positive("the number of iterations", float64(r.settings().Iterations)), positive("the damping", r.settings().Damping))
+}
+
+// Update implements [Rule], for a [LeastSquares] problem.
+func (r *GaussNewton) Update(theta []float64, problem Problem) error {
+	squares, err := leastSquares(problem)
+	if err != nil {
+		return err
+	}
+	if r.guess == nil {
+		r.guess, r.lastMove = lsq.Matrix(squares.Weights(), theta), make([]float64, len(theta))
+	}
+	due := r.due(squares)
+	if !due && (r.started || r.elapsed > 5 && r.elapsed%4 != 0) {
+		return nil
+	}
+	r.started = due
+	fit, l, err := r.fit(squares, theta, due)
+	if fit == nil || err != nil {
+		return err
+	}
+	r.started = true
+	r.adopt(theta, fit, lsq.ScaleOf(l))
+	hidden, err := lsq.Hidden(l)
+	if err != nil {
+		return err
+	}
+	return lsq.Anchor(squares, theta, hidden, r.guess)
+}
+
+// due counts from the last jump, so that two agents move at the same times and
+// neither's history holds a move of the other.
+func (r *GaussNewton) due(squares LeastSquares) bool {
+	capacity, elapsed := squares.History()
+	if elapsed <= r.elapsed || r.period == 0 {
+		if r.period = capacity; r.elapsed > 0 {
+			r.period = min(capacity, r.elapsed)
+		}
+	}
+	r.elapsed = elapsed
+	return elapsed%r.period == 0
+}
+
+// fit returns the parameters to adopt, or nil to hold still.
+func (r *GaussNewton) fit(squares LeastSquares, theta []float64, due bool) ([]float64, *losses.Linearization, error) {
+	before, err := squares.Linearize(theta)
+	if err != nil {
+		return nil, nil, err
+	}
+	start, err := lsq.NewModel(before, lsq.Weakest, 0)
+	if err != nil || !start.Exceeds(aboveRounding) {
+		return nil, nil, err
+	}
+	fit := slices.Clone(theta)
+	l, _, err := lsq.Minimise(squares, fit, squares.Linearize, r.settings())
+	if err != nil {
+		return nil, nil, err
+	}
+	end, err := lsq.NewModel(l, 0, 0)
+	if err != nil {
+		return nil, nil, err
+	}
+	length, misfit := floats.Norm(before.Residuals, 2), floats.Norm(l.Residuals, 2)
+	// The peer's copy of this rule must decide alike, so no threshold lies near the misfit's rounding.
+	exact := misfit <= max(aboveRounding*floats.Norm(l.Rounding, 2), exactShare*length)
+	switch n, _ := squares.Weights().Dims(); {
+	case exact && (due || end.Blur(lsq.Visible(l)) <= sharp):
+		return fit, l, nil
+	case !due || length < 3*min(misfit, roughness(l.Residuals, n)):
+		return nil, nil, nil
+	}
+	// What the fit cannot explain, its weak directions magnify. One step, damped by that share, does not.
+	copy(fit, theta)
+	l, _, err = lsq.Minimise(squares, fit, squares.Linearize, lsq.Settings{Iterations: 1, Damping: start.Values[0] * misfit / length / length})
+	return fit, l, err
+}
+
+// roughness is how long the residuals of n states would be from their noise alone, as a random walk.
+func roughness(residuals []float64, n int) float64 {
+	sum := 0.0
+	for i := 2 * n; i < len(residuals); i++ {
+		bend := residuals[i] - 2*residuals[i-n] + residuals[i-2*n]
+		sum += bend * bend
+	}
+	return math.Sqrt(sum*float64(len(residuals)/n)) / 2
+}
+
+// adopt moves to the fit, or only part of the way, by the secant rule, if that undoes
+// the last move: two agents that explain each other's errors by costs would swing ever wider.
+func (r *GaussNewton) adopt(theta, fit, scale []float64) {
+	move := floats.SubTo(make([]float64, len(fit)), fit, theta)
+	relative, last := floats.DivTo(make([]float64, len(fit)), move, scale), floats.DivTo(make([]float64, len(fit)), r.lastMove, scale)
+	kept := floats.Dot(relative, last) / floats.Dot(last, last)
+	if r.share = min(1, r.share/(1-kept)); !(kept < 1 && kept > -100) {
+		r.share = 1
+	}
+	if r.lastMove = move; r.share < 1 {
+		floats.AddScaledTo(fit, theta, r.share, move)
+	}
+	copy(theta, fit)
+}

@@ -1,0 +1,136 @@
+package lsq
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/losses"
+)
+
+// Linearize evaluates a least-squares problem.
+type Linearize func(theta []float64) (*losses.Linearization, error)
+
+// Settings steer Minimise.
+type Settings struct {
+	Iterations int
+	// Damping times the residuals' length is the least Levenberg-Marquardt damping.
+	// It vanishes with the residuals, which keeps the convergence quadratic.
+	Damping float64
+	// Blur is as for NewModel.
+	Blur float64
+	// Stall is the share of the loss that an iteration must gain for another to follow.
+	Stall float64
+}
+
+// Weakest is the share of the strongest direction that a Jacobian still resolves.
+const Weakest = 1e-11
+
+type search struct {
+	Settings
+	space     Space
+	linearize Linearize
+}
+
+// Minimise improves theta in place. It returns the linearisation there, and whether theta moved.
+func Minimise(space Space, theta []float64, linearize Linearize, settings Settings) (l *losses.Linearization, moved bool, err error) {
+	if l, err = linearize(theta); err != nil {
+		return nil, false, err
+	}
+	s := search{settings, space, linearize}
+	if model, _ := s.model(l); model != nil {
+		if grown := Grow(space, theta, l, linearize, floats.Norm(model.pull, 2)/reach(l)/10); grown != nil {
+			l, moved = grown, true
+		}
+	}
+	for range settings.Iterations {
+		size := mat.Trace(Matrix(space.Weights(), theta))
+		next := s.descend(theta, l)
+		if next == nil {
+			break
+		}
+		// From a guess that is far too small, Q grows for a while before the loss shows it.
+		stalled := next.Loss > (1-settings.Stall)*l.Loss && mat.Trace(Matrix(space.Weights(), theta)) < 2*size
+		if l, moved = next, true; stalled {
+			break
+		}
+	}
+	return l, moved, nil
+}
+
+// reach is how far the residuals move when θ changes by its own scale.
+func reach(l *losses.Linearization) float64 {
+	return mat.Norm(matrix.ScaleColumns(l.Jacobian, ScaleOf(l)), 2)
+}
+
+// Grow multiplies Q until its reach has grown by the given factor, or the loss has doubled.
+// Where Q is far too small the gains are roots of it, and its slopes mislead.
+// It returns the linearisation at the new theta, or nil if theta stays.
+func Grow(space Space, theta []float64, l *losses.Linearization, linearize Linearize, factor float64) (grown *losses.Linearization) {
+	needed, bar := factor*reach(l), 2*l.Loss
+	q, trial := Matrix(space.Weights(), theta), slices.Clone(theta)
+	for tries := 0; tries < 40 && reach(l) < needed; tries++ {
+		q.ScaleSym(4, q)
+		err := space.Weights().Parameters(trial, q)
+		if err == nil {
+			l, err = linearize(trial)
+		}
+		if err != nil || l.Loss > bar {
+			break
+		}
+		grown = l
+		copy(theta, trial)
+	}
+	return grown
+}
+
+// model returns the model of l and its least damping, or nil where there is nothing to gain.
+func (s search) model(l *losses.Linearization) (*Model, float64) {
+	model, err := NewModel(l, Weakest, s.Blur)
+	length := floats.Norm(l.Residuals, 2)
+	if err != nil || floats.Norm(model.pull, 2) <= 1e-7*length {
+		return nil, 0
+	}
+	return model, s.Damping * length
+}
+
+// descend raises the damping until it finds a lower loss, moves there, and returns the linearisation.
+func (s search) descend(theta []float64, l *losses.Linearization) *losses.Linearization {
+	model, damping := s.model(l)
+	for try := 0; model != nil && try < 8; try++ {
+		if trial, next := s.follow(theta, model, damping, l.Loss); next != nil {
+			copy(theta, trial)
+			return next
+		}
+		_, target := model.target(damping)
+		length := floats.Norm(target, 2)
+		floats.Mul(target, model.Values)
+		damping = max(3*damping, floats.Norm(target, 2)/length)
+	}
+	return nil
+}
+
+// follow takes a step, and up to three more while the loss is above the bar: a good step
+// along a curved valley first climbs its wall. A point that cannot be solved ends it.
+func (s search) follow(theta []float64, model *Model, damping, bar float64) ([]float64, *losses.Linearization) {
+	for steps := 0; model != nil && steps < 4; steps++ {
+		trial, err := model.Step(s.space, theta, damping)
+		if err != nil {
+			break
+		}
+		l, err := s.linearize(trial)
+		if err != nil {
+			break
+		}
+		if l.Loss < bar {
+			return trial, l
+		}
+		theta = trial
+		var least float64
+		model, least = s.model(l)
+		damping = max(damping, least)
+	}
+	return nil, nil
+}

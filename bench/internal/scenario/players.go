@@ -1,0 +1,160 @@
+package scenario
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/limits"
+	"github.com/lqgames/pace/internal/document"
+	"github.com/lqgames/pace/internal/lsq"
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/riccati"
+)
+
+func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
+	items := v.Need("a list of players, each with b and q").Items()
+	if len(items) == 0 || len(items) > limits.Players {
+		v.Failf("there are %d players, and there must be from 1 to the limit of %d", len(items), limits.Players)
+		return
+	}
+	if purpose == ForRun && len(items) != 2 {
+		v.Failf("a run needs two players, and there are %d; `pace solve` takes any number", len(items))
+	}
+	var names []string
+	for k, item := range items {
+		item.Only("name", "b", "q", "r", "cross", "learn", "shape", "guess", "changes", "learner", "peer_model")
+		names = append(names, readName(item.Get("name"), fmt.Sprintf("p%d", k+1), names))
+		player := Player{Name: names[k], B: ReadInputs(item.Get("b"), len(s.A))}
+		if v.Err() != nil {
+			return
+		}
+		player.R = ReadInputWeight(item.Get("r"), len(player.B[0]))
+		player.readCost(item, purpose)
+		s.Players = append(s.Players, player)
+	}
+	for k, item := range items {
+		s.readCross(item.Get("cross"), k, names)
+	}
+	if roles := s.Roles(); purpose >= ForRun {
+		for i, role := range roles {
+			if slices.ContainsFunc(roles[:i], func(other string) bool { return text.Fold(other) == text.Fold(role) }) {
+				v.Failf("two columns of a trace or log would be named %q; rename the state", role)
+			}
+		}
+	}
+	if purpose == ForFit && !slices.ContainsFunc(s.Players, func(p Player) bool { return p.Learn != "" }) {
+		v.Failf("no player has the key learn, so there is nothing to fit; add `learn: diagonal` to one")
+	}
+}
+
+// ReadInputs reads a B.
+func ReadInputs(v document.Value, states int) Matrix {
+	b := v.Need("the input matrix B, with a row for each state").Matrix(states, document.Any)
+	if b != nil && len(b[0]) > limits.Inputs {
+		v.Failf("it has %d inputs, over the limit of %d", len(b[0]), limits.Inputs)
+	}
+	return b
+}
+
+// ReadInputWeight reads a positive definite R. The default is the identity.
+func ReadInputWeight(v document.Value, inputs int) Matrix {
+	eye, r := matrix.Identity(inputs), ReadSymmetric(v, inputs)
+	if r == nil {
+		return matrix.Rows(eye)
+	}
+	if err := (riccati.Game{A: eye, Players: []riccati.Player{{B: eye, Q: eye, R: matrix.FromRows(r)}}}).Validate(); err != nil {
+		v.Failf("%v", err)
+	}
+	return r
+}
+
+// ReadSymmetric reads a matrix that is symmetric up to rounding, or returns nil.
+func ReadSymmetric(v document.Value, n int) Matrix {
+	m := v.Matrix(n, n)
+	if m == nil {
+		return nil
+	}
+	if i, j, found := matrix.Asymmetry(slices.Concat(m...), n); found {
+		v.Failf("it is not symmetric: row %d, column %d is %v and its mirror is %v; make them equal", i+1, j+1, m[i][j], m[j][i])
+	}
+	return m
+}
+
+func (p *Player) readCost(v document.Value, purpose Purpose) {
+	n, learn := len(p.B), v.Get("learn")
+	if learn.Given() || purpose != ForFit {
+		p.Learn = learn.Choice("diagonal", catalog.Parameterisations.Names())
+	}
+	if purpose != ForFit || p.Learn == "" {
+		v.Get("q").Need("the player's state cost Q")
+	}
+	p.Q = ReadSymmetric(v.Get("q"), n)
+	if p.Shape = readPositive(v.Get("shape"), n); p.Shape == nil {
+		p.Shape = matrix.Rows(matrix.Identity(n))
+	}
+	guess := v.Get("guess")
+	if !guess.Given() || guess.IsWord() && len(slices.Concat(guess.Matrix(document.Any, document.Any)...)) == 1 {
+		multiple := 1.0
+		if given := guess.Vector(1); given != nil {
+			multiple = given[0]
+		}
+		if p.Guess = matrix.Rows(matrix.Scaled(multiple, matrix.FromRows(p.Shape))); !(multiple > 0) {
+			guess.Failf("it is %v, and must be above 0", multiple)
+		}
+	} else {
+		p.Guess = readPositive(guess, n)
+	}
+	for _, item := range v.Get("changes").Items() {
+		item.Only("at", "q")
+		change := Change{At: item.Get("at").Need("the time in seconds").Positive(0), Q: ReadSymmetric(item.Get("q").Need("the new cost"), n)}
+		if len(p.Changes) > 0 && change.At <= p.Changes[len(p.Changes)-1].At {
+			item.Get("at").Failf("it is not after the change before it; list the changes in order")
+		}
+		p.Changes = append(p.Changes, change)
+	}
+	if v.Err() == nil && purpose != ForSolve && p.Learn != "" {
+		p.checkForm(v)
+	}
+}
+
+func readPositive(v document.Value, n int) Matrix {
+	m := ReadSymmetric(v, n)
+	if m != nil && (!matrix.Semidefinite(Sym(m)) || matrix.MaxAbs(Sym(m)) == 0) {
+		v.Failf("it is zero or has a negative eigenvalue; it must be positive semidefinite")
+	}
+	return m
+}
+
+// checkForm warns of a cost or guess that the parameterisation cannot express.
+func (p *Player) checkForm(v document.Value) {
+	weights, err := catalog.Parameterisations.Get(p.Learn)(Sym(p.Shape))
+	if err != nil {
+		v.Get("learn").Failf("%v", err)
+		return
+	}
+	_, count := weights.Dims()
+	expresses := func(m Matrix) bool {
+		theta := make([]float64, count)
+		return weights.Parameters(theta, Sym(m)) == nil && matrix.Gap(lsq.Matrix(weights, theta), Sym(m)) < 1e-9
+	}
+	if !expresses(p.Guess) {
+		v.Get("guess").Warnf("`learn: %s` cannot express this guess, so the nearest one that it can is used", p.Learn)
+	}
+	if p.Q != nil && !(expresses(p.Q) && matrix.Semidefinite(Sym(p.Q))) {
+		v.Get("q").Warnf("no positive estimate under `learn: %s` equals this cost, so errors cover only the parameters that it has", p.Learn)
+	}
+}
+
+func (s *Scenario) readCross(v document.Value, k int, names []string) {
+	v.Only(slices.Delete(slices.Clone(names), k, k+1)...)
+	for _, other := range s.Players {
+		if weight := ReadSymmetric(v.Get(other.Name), len(other.B[0])); weight != nil {
+			if s.Players[k].Cross == nil {
+				s.Players[k].Cross = map[string]Matrix{}
+			}
+			s.Players[k].Cross[other.Name] = weight
+		}
+	}
+}

@@ -1,0 +1,171 @@
+package scenario
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/limits"
+	"github.com/lqgames/pace/internal/document"
+	"github.com/lqgames/pace/internal/text"
+)
+
+// Purpose decides which keys a scenario needs.
+type Purpose int
+
+// The purposes.
+const (
+	ForSolve Purpose = iota
+	ForIdentify
+	ForRun
+	ForFit
+)
+
+// Read checks the source and fills in the defaults. A mistake is a *document.Error.
+func (source Source) Read(purpose Purpose) (*Scenario, error) {
+	root := source.Tree.Root()
+	if !root.IsMapping() {
+		root.Failf("a scenario is a mapping with the keys a and players; `pace scenarios hri` prints one to start from")
+	}
+	root.Format(Format)
+	root.Only("format", "name", "description", "states", "a", "players", "x0", "dt", "duration", "integrator", "jump", "noise", "seed", "learner", "log")
+	s := &Scenario{Format: Format, Name: root.Get("name").Text(source.Name), Description: root.Get("description").Text("")}
+	most := limits.LearningStates
+	if purpose == ForSolve {
+		most = limits.States
+	}
+	if s.A = ReadPlant(root.Get("a"), most); root.Err() != nil {
+		return nil, root.Err()
+	}
+	s.readStates(root.Get("states"))
+	s.readTiming(root, purpose)
+	s.readPlayers(root.Get("players"), purpose)
+	s.readLog(root.Get("log"))
+	if root.Err() == nil {
+		s.readLearners(root, purpose)
+	}
+	if root.Err() != nil {
+		return nil, root.Err()
+	}
+	s.Warnings = slices.Concat(source.warnings, root.Warnings())
+	return s, nil
+}
+
+// ReadPlant reads a square A with at most the given number of states.
+func ReadPlant(v document.Value, most int) Matrix {
+	a := v.Need("the plant's matrix A").Matrix(document.Any, document.Any)
+	switch {
+	case a == nil:
+	case len(a) != len(a[0]):
+		v.Failf("it has %d rows and %d columns, and must be square", len(a), len(a[0]))
+	case len(a) > most:
+		v.Failf("it has %d states, over this command's limit of %d; reduce the model", len(a), most)
+	}
+	return a
+}
+
+func (s *Scenario) readStates(v document.Value) {
+	for _, item := range v.Items() {
+		s.States = append(s.States, readName(item, "", s.States))
+		if len(s.States) > len(s.A) {
+			break
+		}
+	}
+	if v.Given() && len(s.States) != len(s.A) {
+		v.Failf("it has %d names, and a has %d states", len(v.Items()), len(s.A))
+	}
+	for i := len(s.States); i < len(s.A); i++ {
+		s.States = append(s.States, fmt.Sprintf("x%d", i+1))
+	}
+}
+
+func readName(v document.Value, fallback string, taken []string) string {
+	name := v.Text(fallback)
+	switch {
+	case name == "" || len(name) > 200 || strings.ContainsFunc(name, unicode.IsControl):
+		v.Failf("a name must be one line of 1 to 200 bytes")
+	case slices.ContainsFunc(taken, func(other string) bool { return text.Fold(other) == text.Fold(name) }):
+		v.Failf("the name %q is taken; choose another", name)
+	}
+	return name
+}
+
+func (s *Scenario) readTiming(root document.Value, purpose Purpose) {
+	n := len(s.A)
+	x0, dt, duration := root.Get("x0"), root.Get("dt"), root.Get("duration")
+	if purpose == ForRun {
+		x0.Need("the first state")
+		dt.Need("the sample time in seconds")
+		duration.Need("the length of the run in seconds")
+	}
+	s.X0, s.Dt, s.Duration = x0.Vector(n), dt.Positive(0), duration.Positive(0)
+	if steps := s.Duration / s.Dt; purpose == ForRun && !(steps >= 0.5 && steps <= limits.Steps) {
+		duration.Failf("duration / dt is %.3g steps, and must be from 1 to the limit of %d", steps, limits.Steps)
+	}
+	s.Integrator = root.Get("integrator").Choice("exact", catalog.Integrators.Names())
+	if jump := root.Get("jump").Only("every", "by"); jump.Given() {
+		s.Jump = &Jump{Every: jump.Get("every").Need("the seconds between jumps").Positive(0), By: jump.Get("by").Need("the jump of each state").Vector(n)}
+		if purpose == ForRun && s.Jump.Every < s.Dt {
+			jump.Get("every").Failf("it is shorter than dt; lengthen it")
+		}
+	}
+	noise := root.Get("noise").Only("process", "measurement")
+	s.Noise = Noise{Process: readDeviations(noise.Get("process"), n), Measurement: readDeviations(noise.Get("measurement"), n)}
+	seed := root.Get("seed")
+	if value := seed.Number(1); value < 0 || value >= 1<<53 || value != float64(uint64(value)) {
+		seed.Failf("it must be a whole number from 0 to 2^53 - 1")
+	} else {
+		s.Seed = uint64(value)
+	}
+}
+
+// readDeviations takes one number for all states, or a number each.
+func readDeviations(v document.Value, n int) []float64 {
+	deviations := v.Vector(document.Any)
+	switch {
+	case deviations == nil:
+		return make([]float64, n)
+	case slices.Min(deviations) < 0:
+		v.Failf("a standard deviation cannot be negative")
+	case len(deviations) == 1 && v.IsWord():
+		return slices.Repeat(deviations, n)
+	}
+	return v.Vector(n)
+}
+
+func (s *Scenario) readLog(v document.Value) {
+	columns := v.Only("columns").Get("columns")
+	if !columns.Given() || v.Err() != nil {
+		return
+	}
+	s.Log = &Log{Columns: map[string]string{}}
+	roles := s.Roles()
+	columns.Only(roles...)
+	for _, role := range roles {
+		if column := columns.Get(role); column.Given() {
+			s.Log.Columns[role] = column.Text("")
+		}
+	}
+}
+
+// Roles lists what a fit looks for in a log.
+func (s *Scenario) Roles() []string {
+	roles := slices.Concat([]string{"t", "trial"}, s.States)
+	for _, state := range s.States {
+		roles = append(roles, state+"_ref")
+	}
+	for _, player := range s.Players {
+		roles = append(roles, player.InputNames()...)
+	}
+	return roles
+}
+
+// InputNames returns the columns of the player's inputs in a log.
+func (p Player) InputNames() (names []string) {
+	for i := range p.B[0] {
+		names = append(names, fmt.Sprintf("%s_u%d", p.Name, i+1))
+	}
+	return names
+}

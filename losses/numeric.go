@@ -44,7 +44,7 @@ func (d *numeric) Evaluate(gradient, theta []float64) (float64, error) {
 	visible.FillZeros(d.diagonal)
 	for k, centre := range theta {
 		step := 0.02 * visible.Scale(d.weights.derivative(theta, k), d.diagonal)
-		estimate := diff.Quick(func(v float64) float64 {
+		along := func(v float64) float64 {
 			copy(d.moved, theta)
 			d.moved[k] = v
 			value, err := d.loss(d.moved)
@@ -52,7 +52,17 @@ func (d *numeric) Evaluate(gradient, theta []float64) (float64, error) {
 				return math.NaN()
 			}
 			return value
-		}, centre, step)
+		}
+		estimate := diff.Quick(along, centre, step)
+		// A weight near zero may matter so little that only a far longer step rises above rounding.
+		for tries := 0; tries < 3 && estimate.Error > 1e-9*math.Abs(estimate.Value); tries++ {
+			step *= 300
+			longer := diff.Quick(along, centre, step)
+			if !(longer.Error < estimate.Error && math.Abs(longer.Value-estimate.Value) < 100*estimate.Error) {
+				break
+			}
+			estimate = longer
+		}
 		if !kernel.Finite(estimate.Error) {
 			return 0, fmt.Errorf("no central difference for parameter %d: the Riccati equation has no solution on one side; use another engine here", k+1)
 		}

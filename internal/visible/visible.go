@@ -36,17 +36,18 @@ func Analyse(sensitivity mat.Matrix, scale []float64, share float64) (Split, err
 		split.Condition = svd.Values[0] / svd.Values[split.Visible-1]
 	}
 	split.Hidden = matrix.Rows(svd.V.T())[split.Visible:]
-	eliminate(split.Hidden)
-	for _, direction := range split.Hidden {
+	pivots := eliminate(split.Hidden)
+	for k, direction := range split.Hidden {
 		for i, v := range direction {
-			if math.Abs(v) < 100*kernel.Epsilon*split.Condition {
+			if math.Abs(v) < min(100*kernel.Epsilon*split.Condition, 1e-4) {
 				direction[i] = 0
 			}
 		}
 		floats.Mul(direction, scale)
-		floats.Scale(1/direction[largestAt(direction)], direction)
+		floats.Scale(1/direction[pivots[k]], direction)
+		direction[pivots[k]] = 1
 	}
-	slices.SortStableFunc(split.Hidden, func(a, b []float64) int { return largestAt(a) - largestAt(b) })
+	slices.SortStableFunc(split.Hidden, func(a, b []float64) int { return slices.Index(a, 1) - slices.Index(b, 1) })
 	return split, nil
 }
 
@@ -55,10 +56,11 @@ func largestAt(v []float64) int {
 	return slices.IndexFunc(v, func(x float64) bool { return math.Abs(x) == largest })
 }
 
-// eliminate gives each vector an entry that is zero in all the others.
-func eliminate(vectors [][]float64) {
+// eliminate gives each vector an entry that is zero in all the others, and returns its place.
+func eliminate(vectors [][]float64) (pivots []int) {
 	for i, vector := range vectors {
 		pivot := largestAt(vector)
+		pivots = append(pivots, pivot)
 		floats.Scale(1/vector[pivot], vector)
 		for j, other := range vectors {
 			if j != i {
@@ -67,15 +69,16 @@ func eliminate(vectors [][]float64) {
 			}
 		}
 	}
+	return pivots
 }
 
-// Describe writes a direction as a sum of named parameters, such as "Q[1,2] - 0.5 Q[2,2]".
+// Describe writes a hidden direction as a sum of named parameters, such as "Q[1,2] - 0.5 Q[2,2]".
 func Describe(direction []float64, names []string) string {
-	lead := largestAt(direction)
+	lead := slices.Index(direction, 1)
 	var text strings.Builder
 	text.WriteString(names[lead])
 	for i, v := range direction {
-		if v /= direction[lead]; i != lead && v != 0 {
+		if i != lead && v != 0 {
 			sign := "+"
 			if v < 0 {
 				sign = "-"

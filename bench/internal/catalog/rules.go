@@ -37,9 +37,6 @@ func (o *RuleOptions) Number(name string, fallback float64) float64 {
 	return value
 }
 
-// Noise returns the scenario's standard deviations.
-func (o *RuleOptions) Noise() (process, measurement []float64) { return o.Process, o.Measurement }
-
 // positive refuses zero, which a built-in rule would take for its default.
 func (o *RuleOptions) positive(name string, fallback float64) float64 {
 	value := o.Number(name, fallback)

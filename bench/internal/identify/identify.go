@@ -3,6 +3,7 @@ package identify
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -116,4 +117,9 @@ func (s Split) HiddenText() string {
 		texts = append(texts, fmt.Sprintf("and %d more", len(s.Hidden)-shown))
 	}
 	return strings.Join(texts, "; ")
+}
+
+// Touches reports whether a hidden direction changes the parameter.
+func (s Split) Touches(parameter int) bool {
+	return slices.ContainsFunc(s.Hidden, func(h Hidden) bool { return h.Direction[parameter] != 0 })
 }

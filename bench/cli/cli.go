@@ -1,0 +1,94 @@
+// Package cli is the pace command line. A program of a few lines can register its
+// own rule, loss, engine or parameterisation by name and call [Main]: scenarios can
+// then name it, in every command and study.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lqgames/pace/internal/document"
+	"github.com/lqgames/pace/internal/outdir"
+)
+
+// Main runs the command line of the process, and exits.
+func Main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	os.Exit(Run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+// Run runs one command, and returns its exit code: 0 when it is done, 1 when the
+// work failed or was interrupted, and 2 for bad input or usage.
+func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	a := &app{stdout: stdout, stderr: stderr}
+	root := a.root()
+	root.SetArgs(append([]string{}, args...))
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	code := 1
+	switch {
+	case !a.started:
+		code, err = 2, fmt.Errorf("%w\nSee `%s --help`", err, command.CommandPath())
+	case errors.As(err, new(*document.Error)), errors.As(err, new(*outdir.RefusedError)), errors.As(err, new(usageError)):
+		code = 2
+	case errors.Is(err, context.Canceled):
+		err = errors.New("interrupted" + a.resumeHint)
+	}
+	a.notef("%v", err)
+	if a.json && !a.printed {
+		_ = outdir.WriteJSON(stdout, map[string]any{"format": 1, "error": err.Error()}) // the exit code tells of the failure
+	}
+	return code
+}
+
+// usageError is a flag or argument that makes no sense.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func (a *app) root() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "pace",
+		Short: "Learning in linear-quadratic differential games",
+		Long: "Two agents steer one system, and each learns the other's cost from the states alone.\n\n" +
+			"SCENARIO is a YAML or JSON file, or the name of a built-in one.\n" +
+			"Exit codes: 0 done, 1 the work failed, 2 bad input or usage.",
+		Example:       "  pace run hri\n  pace scenarios hri > mine.yaml\n  pace run mine.yaml --out results",
+		Version:       version(),
+		SilenceErrors: true, SilenceUsage: true,
+	}
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON document and nothing else")
+	root.AddCommand(a.run(), a.solve(), a.identify(), a.gradcheck(), a.montecarlo(), a.compare(), a.sweep(), a.reproduce(), a.merge(), a.scenarios())
+	root.InitDefaultCompletionCmd()
+	for _, command := range root.Commands() {
+		if command.Name() == "completion" {
+			command.Example = "  source <(pace completion bash)"
+		}
+	}
+	return root
+}
+
+func version() string {
+	const module = "github.com/lqgames/pace"
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, m := range append(info.Deps, &info.Main) {
+			if m.Path == module && m.Version != "" {
+				return m.Version
+			}
+		}
+	}
+	return "(devel)"
+}

@@ -1,0 +1,109 @@
+// Package verify compares the gradient engines, and judges gradients computed elsewhere.
+package verify
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/limits"
+	"github.com/lqgames/pace/bench/internal/scenario"
+	"github.com/lqgames/pace/internal/document"
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/losses"
+)
+
+// windowFormat is the version of the window files that this release writes.
+const windowFormat = 1
+
+// Window is one history stack, with an estimate of the peer's cost.
+type Window struct {
+	Format     int             `json:"format"`
+	A          scenario.Matrix `json:"a"`
+	Dt         float64         `json:"dt"`
+	Integrator string          `json:"integrator"`
+	BSelf      scenario.Matrix `json:"b_self"`
+	BPeer      scenario.Matrix `json:"b_peer"`
+	RPeer      scenario.Matrix `json:"r_peer"`
+	// CrossPeer is the peer's weight on the agent's input.
+	CrossPeer scenario.Matrix `json:"cross_peer,omitempty"`
+	Q         scenario.Matrix `json:"q"`
+	// History is the N of the loss, if that is more than the rows.
+	History int               `json:"history,omitempty"`
+	X       scenario.Matrix   `json:"x"`
+	USelf   scenario.Matrix   `json:"u_self"`
+	KSelf   []scenario.Matrix `json:"k_self"`
+}
+
+// IsWindow tells a window from a scenario.
+func IsWindow(source scenario.Source) bool {
+	root := source.Tree.Root()
+	return !root.Get("players").Given() && slices.ContainsFunc([]string{"b_self", "b_peer", "k_self", "x"}, func(key string) bool { return root.Get(key).Given() })
+}
+
+// ReadWindow checks a window file.
+func ReadWindow(source scenario.Source) (*Window, error) {
+	root := source.Tree.Root()
+	root.Format(windowFormat)
+	root.Only("format", "a", "dt", "integrator", "b_self", "b_peer", "r_peer", "cross_peer", "q", "history", "x", "u_self", "k_self")
+	w := &Window{Format: windowFormat, A: scenario.ReadPlant(root.Get("a"), limits.LearningStates)}
+	n := len(w.A)
+	w.BSelf, w.BPeer = scenario.ReadInputs(root.Get("b_self"), n), scenario.ReadInputs(root.Get("b_peer"), n)
+	if root.Err() != nil {
+		return nil, root.Err()
+	}
+	m := len(w.BSelf[0])
+	w.Dt, w.Integrator = root.Get("dt").Need("the sample time").Positive(0), root.Get("integrator").Choice("exact", catalog.Integrators.Names())
+	w.RPeer, w.CrossPeer = scenario.ReadInputWeight(root.Get("r_peer"), len(w.BPeer[0])), scenario.ReadSymmetric(root.Get("cross_peer"), m)
+	w.Q = scenario.ReadSymmetric(root.Get("q").Need("the estimate of the peer's Q"), n)
+	if w.X = root.Get("x").Need("a row of states for each sample").Matrix(document.Any, n); len(w.X) < 2 || len(w.X) > limits.History {
+		root.Get("x").Failf("it has %d rows, and needs from 2 to the limit of %d", len(w.X), limits.History)
+	}
+	w.History = root.Get("history").Count(len(w.X), len(w.X), limits.History)
+	if err := limits.CheckMemory(limits.StackBytes(n, m, w.History, n*(n+1)/2, "unrolled")); err != nil {
+		root.Get("x").Failf("%v", err)
+	}
+	w.USelf = root.Get("u_self").Need("a row of the agent's inputs for each sample").Matrix(len(w.X), m)
+	gains := root.Get("k_self").Need("the agent's stored gain for each sample")
+	if len(gains.Items()) != len(w.X) {
+		gains.Failf("it has %d gains, and x has %d rows", len(gains.Items()), len(w.X))
+	}
+	for _, gain := range gains.Items() {
+		w.KSelf = append(w.KSelf, gain.Need("a gain").Matrix(m, n))
+	}
+	return w, root.Err()
+}
+
+// Stack loads the window.
+func (w *Window) Stack() (*losses.Stack, error) {
+	stack, err := losses.NewStack(losses.Model{
+		Plant: losses.Plant{A: matrix.FromRows(w.A), Dt: w.Dt, Integrator: catalog.Integrators.Get(w.Integrator)},
+		B:     matrix.FromRows(w.BPeer), R: matrix.FromRows(w.RPeer), OtherB: matrix.FromRows(w.BSelf), Cross: matrix.FromRows(w.CrossPeer),
+	}, losses.Prediction, max(w.History, len(w.X)))
+	for i := 0; err == nil && i < len(w.X); i++ {
+		err = stack.Push(w.X[i], w.USelf[i], slices.Concat(w.KSelf[i]...))
+	}
+	return stack, err
+}
+
+// WindowOf copies a prediction stack.
+func WindowOf(stack *losses.Stack, q mat.Matrix) *Window {
+	model, _ := stack.Model()
+	w := &Window{
+		Format: windowFormat, A: matrix.Rows(model.Plant.A), Dt: model.Plant.Dt, Integrator: catalog.Integrators.Names()[model.Plant.Integrator],
+		BSelf: matrix.Rows(model.OtherB), BPeer: matrix.Rows(model.B), RPeer: matrix.Rows(model.R), Q: matrix.Rows(q),
+	}
+	if !matrix.IsNil(model.Cross) {
+		w.CrossPeer = matrix.Rows(model.Cross)
+	}
+	if stack.Len() < stack.Cap() {
+		w.History = stack.Cap()
+	}
+	for i := range stack.Len() {
+		x, u, gain := stack.Sample(i)
+		w.X, w.USelf = append(w.X, slices.Clone(x)), append(w.USelf, slices.Clone(u))
+		w.KSelf = append(w.KSelf, matrix.Rows(mat.NewDense(len(u), len(x), gain)))
+	}
+	return w
+}

@@ -1,0 +1,105 @@
+package table
+
+import (
+	"errors"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/lqgames/pace/internal/text"
+)
+
+// Numbers reads the numbers of one file, which has one decimal mark.
+type Numbers struct {
+	// Mark is '.' or ',', or 0 while no cell has shown which.
+	Mark byte
+}
+
+var (
+	// grouped matches whole numbers that may have thousands marks, by decimal mark.
+	grouped = map[byte]*regexp.Regexp{
+		'.': regexp.MustCompile(`^[-+−]?[1-9]\d{0,2}([,' ’]\d{3})+(\.\d*)?$`),
+		',': regexp.MustCompile(`^[-+−]?[1-9]\d{0,2}([.' ’]\d{3})+(,\d*)?$`),
+	}
+	groupMarks = strings.NewReplacer("'", "", " ", "", "’", "")
+)
+
+// Missing reports whether a cell says that there is no value.
+func Missing(cell string) bool {
+	switch strings.ToLower(cell) {
+	case "", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—":
+		return true
+	}
+	return false
+}
+
+// Learn takes the decimal mark from a cell that can be read in one way only.
+func (n *Numbers) Learn(cell string) {
+	if n.Mark != 0 {
+		return
+	}
+	_, point := read(cell, '.')
+	_, comma := read(cell, ',')
+	if point && !comma {
+		n.Mark = '.'
+	} else if comma && !point {
+		n.Mark = ','
+	}
+}
+
+// plain returns the cell with a decimal point and no thousands marks.
+func plain(cell string, mark byte) (string, bool) {
+	other := "."
+	if mark == '.' {
+		other = ","
+	}
+	if strings.ContainsAny(cell, other+"' ’") {
+		if !grouped[mark].MatchString(cell) {
+			return "", false
+		}
+		cell = strings.ReplaceAll(groupMarks.Replace(cell), other, "")
+	}
+	return strings.Replace(cell, ",", ".", 1), true
+}
+
+func read(cell string, mark byte) (float64, bool) {
+	digits, ok := plain(cell, mark)
+	if !ok {
+		return 0, false
+	}
+	return text.Float(digits)
+}
+
+// Plain returns the cell as Go writes numbers.
+func (n *Numbers) Plain(cell string) (string, error) {
+	cell = strings.TrimPrefix(cell, "'") // a spreadsheet's mark for text
+	n.Learn(cell)
+	mark := n.Mark
+	if mark == 0 {
+		if _, ok := read(cell, ','); ok && strings.Contains(cell, ",") {
+			return "", errors.New("its comma may be a decimal or a thousands mark; say which with --decimal")
+		}
+		// Other cells must not overturn the reading of this one.
+		if mark = '.'; strings.Contains(cell, ".") {
+			n.Mark = mark
+		}
+	}
+	if digits, ok := plain(cell, mark); ok {
+		if _, ok := text.Float(digits); ok {
+			return digits, nil
+		}
+	}
+	return "", errors.New("it is not a number with the file's decimal mark (" + string(mark) + "); correct it, or leave it empty for a gap")
+}
+
+// Parse reads a cell, which may be NaN or infinite.
+func (n *Numbers) Parse(cell string) (float64, error) {
+	if n.Mark == '.' && !strings.ContainsAny(cell, "xX_") {
+		if value, err := strconv.ParseFloat(cell, 64); err == nil {
+			return value, nil
+		}
+	}
+	digits, err := n.Plain(cell)
+	value, _ := text.Float(digits)
+	return value, err
+}

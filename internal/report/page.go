@@ -19,13 +19,13 @@ type Page struct {
 	Blocks []Block
 }
 
-// Block has one of its fields set, beside Detail.
+// Block has one of its fields set, beside Detail or Brief.
 type Block struct {
 	Heading, Text, Warning string
 	Table                  *Table
 	Figure                 *Figure
-	// Detail keeps the block off the terminal.
-	Detail bool
+	// Detail keeps the block off the terminal, and Brief out of the HTML.
+	Detail, Brief bool
 }
 
 // Heading starts a section.

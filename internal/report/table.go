@@ -118,11 +118,11 @@ func Short(v float64) string { return Digits(v, 3) }
 func Long(v float64) string { return Digits(v, 6) }
 
 // Matrix writes rows as [1 2; 3 4].
-func Matrix(rows [][]float64) string {
+func Matrix(rows [][]float64, format func(float64) string) string {
 	lines := make([]string, len(rows))
 	for i, row := range rows {
 		for _, v := range row {
-			lines[i] += " " + Long(v)
+			lines[i] += " " + format(v)
 		}
 	}
 	return "[" + strings.Join(lines, ";")[1:] + "]"

@@ -17,6 +17,7 @@ const (
 	History        = 10_000
 	Steps          = 100_000_000
 	Runs           = 10_000_000
+	Variants       = 10_000
 	LogRows        = 20_000_000
 	Memory         = 4 << 30
 )

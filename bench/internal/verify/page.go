@@ -48,7 +48,7 @@ func WindowPage(name string, c *Case) (Result, *report.Page) {
 		page.Warnf("%s.", result.Reason)
 	}
 	if gradient := c.Engines["implicit"].Gradient; gradient != nil {
-		page.Textf("The symmetric G with dL = tr(G dQ) is %s.", report.Matrix(gradient))
+		page.Textf("The symmetric G with dL = tr(G dQ) is %s.", report.Matrix(gradient, report.Long))
 	}
 	addFigures(page, c)
 	return result, page

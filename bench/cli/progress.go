@@ -1,0 +1,47 @@
+package cli
+
+import (
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+// progress shows a bar on a terminal, and nothing elsewhere. A bar that cannot be drawn is no failure.
+type progress struct {
+	terminal *os.File
+	bar      *progressbar.ProgressBar
+}
+
+func (a *app) progress() *progress {
+	if file, ok := a.stderr.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+		return &progress{terminal: file}
+	}
+	return new(progress)
+}
+
+func (p *progress) Start(left, total int) {
+	if p.terminal == nil || left == 0 {
+		return
+	}
+	description := ""
+	if left < total {
+		description = "resuming"
+	}
+	p.bar = progressbar.NewOptions(left, progressbar.OptionSetWriter(p.terminal), progressbar.OptionSetDescription(description),
+		progressbar.OptionShowCount(), progressbar.OptionSetPredictTime(true), progressbar.OptionSetRenderBlankState(true),
+		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
+}
+
+func (p *progress) Step() {
+	if p.bar != nil {
+		_ = p.bar.Add(1)
+	}
+}
+
+func (p *progress) finish() {
+	if p.bar != nil {
+		_ = p.bar.Clear()
+	}
+}

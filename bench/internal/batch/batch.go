@@ -1,0 +1,100 @@
+// Package batch runs numbered jobs on every core, and keeps their results in a folder.
+//
+// Each job's record has a fixed size, a fixed place and a checksum. So the results do
+// not depend on the order of the work, memory does not grow with their number, and a
+// killed process loses only the jobs in hand.
+package batch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// Part is a run of like jobs.
+type Part struct {
+	Name        string
+	Jobs, Width int
+	// Run fills a job's values, which must depend on its number alone. An error ends the
+	// batch, so a job that fails as a result says so in its values and note.
+	Run func(ctx context.Context, job int, values []float64) (note string, err error)
+}
+
+// Progress is told of the work that is left, and then of each job that ends.
+type Progress interface {
+	Start(left, total int)
+	Step()
+}
+
+// Run does the shard's jobs that have no record yet.
+func (s *Store) Run(ctx context.Context, parts []Part, workers int, progress Progress) (err error) {
+	files, left, total := make([]*records, len(parts)), 0, 0
+	for i, part := range parts {
+		if files[i], err = s.openRecords(part, s.Shard, true); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, files[i].close()) }()
+		left, total = left+files[i].missing(), total+files[i].slots
+	}
+	progress.Start(left, total)
+	group, ctx := errgroup.WithContext(ctx)
+	var next atomic.Int64
+	for range min(workers, left) {
+		group.Go(func() error {
+			for ctx.Err() == nil {
+				slot, part := int(next.Add(1)-1), 0
+				for ; part < len(files) && slot >= files[part].slots; part++ {
+					slot -= files[part].slots
+				}
+				if part == len(files) {
+					return nil
+				}
+				if err := files[part].complete(ctx, slot, progress); err != nil {
+					return err
+				}
+			}
+			return ctx.Err()
+		})
+	}
+	return group.Wait()
+}
+
+func (r *records) complete(ctx context.Context, slot int, progress Progress) (err error) {
+	record := Record{Job: r.job(slot), Values: make([]float64, r.part.Width)}
+	if r.read(slot, &record) {
+		return nil
+	}
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("job %d of %s crashed: %v", record.Job, r.part.Name, cause)
+		}
+	}()
+	if record.Note, err = r.part.Run(ctx, record.Job, record.Values); err != nil {
+		return err
+	}
+	defer progress.Step()
+	return r.write(slot, record)
+}
+
+// Each visits the records of the jobs from first up to end, in order, reusing their values.
+// The store must be whole.
+func (s *Store) Each(part Part, first, end int, visit func(Record) error) (err error) {
+	file, err := s.openRecords(part, Whole, false)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, file.close()) }()
+	record := Record{Values: make([]float64, part.Width)}
+	for job := first; job < end; job++ {
+		if !file.read(job, &record) {
+			return fmt.Errorf("%s: the record of job %d is damaged; run the study's command again to redo it", file.Name(), job)
+		}
+		if err := visit(record); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,86 @@
+package study
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/present"
+	"github.com/lqgames/pace/bench/internal/scenario"
+	"github.com/lqgames/pace/internal/report"
+)
+
+// MonteCarlo runs one scenario from random guesses and noise.
+type MonteCarlo struct {
+	Scenario scenario.Source `json:"scenario"`
+	Draws
+}
+
+// Kind implements Settings.
+func (*MonteCarlo) Kind() string { return "montecarlo" }
+
+type monteCarloResult struct {
+	Format int `json:"format"`
+	Summary
+	Hidden []string `json:"hidden,omitempty"`
+}
+
+// Plan implements Settings.
+func (m *MonteCarlo) Plan() (*Plan, error) {
+	s, err := m.Scenario.Read(scenario.ForRun)
+	if err != nil {
+		return nil, err
+	}
+	t := newTrials("runs", []*scenario.Scenario{s}, []string{s.Name}, m.Draws, true)
+	return &Plan{Parts: []batch.Part{t.Part}, Warnings: append(s.Warnings, m.warning(s)...), Summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
+		summary, err := t.summary(store, 0, t.Width)
+		if err != nil {
+			return nil, err
+		}
+		page := &report.Page{Title: fmt.Sprintf("%s: Monte Carlo study of %d runs", s.Name, m.Runs)}
+		page.Textf("%s\n%s", present.Learners(s), m.describe())
+		result := monteCarloResult{resultFormat, summary, noteHidden(page, s)}
+		return &Outcome{Result: result, Page: page, Table: summary.describe(page, s), Runs: t.writeRuns(store)}, nil
+	}}, nil
+}
+
+func (d Draws) describe() string {
+	switch {
+	case d.Guess == nil:
+		return "First guesses: the scenario's."
+	case d.LogGuess:
+		return fmt.Sprintf("First guesses: log-uniform from %g to %g.", d.Guess[0], d.Guess[1])
+	}
+	return fmt.Sprintf("First guesses: uniform from %g to %g.", d.Guess[0], d.Guess[1])
+}
+
+func (s Summary) describe(page *report.Page, sc *scenario.Scenario) *report.Table {
+	counts := page.Table("outcome", "runs", "share", "95 % interval")
+	for i, count := range []int{s.Converged, s.Within1, s.Diverged, s.Failed} {
+		interval := wilson(count, s.Runs)
+		counts.Add([]string{"converged (errors under 20 %)", "errors under 1 %", "diverged", "failed"}[i], fmt.Sprint(count),
+			report.Percent(float64(count)/float64(s.Runs)), fmt.Sprintf("%.1f to %.1f %%", 100*interval[0], 100*interval[1]))
+	}
+	table := page.Table("quantile over all runs", "5 %", "25 %", "median", "75 %", "95 %", "worst")
+	figure := report.Figure{Name: "bands", Caption: "The error over time: the median, the middle half and the middle 90 % of all runs. Lost runs count as infinite."}
+	for k, player := range s.Players {
+		table.Add(append([]string{"final error, " + player.Name}, player.FinalError.cells(report.Percent, "lost")...)...)
+		table.Add(append([]string{"settling time, " + player.Name}, player.SettleTime.cells(report.Seconds, "never")...)...)
+		panel := errorPanel(player.Name)
+		s.addBands(&panel, sc, k, false, report.Series{Label: "median", Colour: k}, lowest, lowQuartile)
+		figure.Panels = append(figure.Panels, panel)
+	}
+	table.Add(append([]string{"gain error"}, s.GainError.cells(report.Percent, "lost")...)...)
+	s.noteProblems(page, "")
+	page.Figure(figure)
+	return table
+}
+
+func (s Summary) noteProblems(page *report.Page, prefix string) {
+	if s.FirstProblem != "" {
+		page.Warnf("%s%d runs were lost. The first: %s.", prefix, s.Diverged+s.Failed, s.FirstProblem)
+	}
+	if s.FailedSolves > 0 {
+		page.Warnf("%sin %d runs an agent kept its last good estimate after a failed solve.", prefix, s.FailedSolves)
+	}
+}

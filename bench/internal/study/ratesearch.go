@@ -1,0 +1,83 @@
+package study
+
+import (
+	"context"
+	"math"
+
+	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/scenario"
+)
+
+// rateSearch finds the rates at which a scenario changes its behaviour. None is infinity.
+type rateSearch struct {
+	ctx      context.Context
+	scenario *scenario.Scenario
+	limit    float64
+}
+
+func withRate(base *scenario.Scenario, rate float64) *scenario.Scenario {
+	s := base.Clone()
+	for k := range s.Players {
+		learner := s.LearnerOf(k)
+		learner.Rate = rate
+		s.Players[k].Learner = &learner
+	}
+	return s
+}
+
+// try counts a run that fails as unstable.
+func (r rateSearch) try(rate float64) (converged, unstable bool) {
+	result, err := guarded(r.ctx, withRate(r.scenario, rate), loop.Options{})
+	if err != nil || result.Diverged || max(result.Players[0].LargestEstimate, result.Players[1].LargestEstimate) > r.limit {
+		return false, true
+	}
+	return max(result.Players[0].FinalError, result.Players[1].FinalError) < convergedBand, false
+}
+
+// first climbs from low by the factor until holds does, and bisects the last step.
+func first(low, high, factor float64, holds func(float64) bool) float64 {
+	rate := low
+	for ; !holds(rate); rate = min(rate*factor, high) {
+		if low = rate; rate == high {
+			return math.Inf(1)
+		}
+	}
+	for rate > precision*low {
+		if middle := math.Sqrt(low * rate); holds(middle) {
+			rate = middle
+		} else {
+			low = middle
+		}
+	}
+	return rate
+}
+
+func (r rateSearch) unstableRate() float64 {
+	return first(lowestRate, highestRate, 4, func(rate float64) bool {
+		_, unstable := r.try(rate)
+		return unstable
+	})
+}
+
+func (r rateSearch) convergingRate(unstable float64) float64 {
+	return first(lowestRate, min(unstable/precision, highestRate), 3, func(rate float64) bool {
+		converged, _ := r.try(rate)
+		return converged
+	})
+}
+
+func (r rateSearch) bound() float64 {
+	s := withRate(r.scenario, lowestRate)
+	for k := range s.Players {
+		s.Players[k].Guess = s.Players[k].Q
+	}
+	bound := math.Inf(1)
+	if result, err := guarded(r.ctx, s, loop.Options{Diagnose: true}); err == nil {
+		for _, player := range result.Players {
+			if player.FromData != nil {
+				bound = min(bound, orInfinite(player.FromData.RateBound))
+			}
+		}
+	}
+	return bound
+}

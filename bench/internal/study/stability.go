@@ -1,0 +1,124 @@
+package study
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/scenario"
+	"github.com/lqgames/pace/internal/document"
+	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/report"
+)
+
+// StabilityMap searches, for each history, the smallest rate that converges and the smallest that is unstable.
+type StabilityMap struct {
+	Scenario  scenario.Source `json:"scenario"`
+	Methods   []string        `json:"methods"`
+	Histories []int           `json:"histories"`
+	// Unstable is the estimate beyond which learning counts as unstable.
+	Unstable float64 `json:"unstable_above"`
+}
+
+// Kind implements Settings.
+func (*StabilityMap) Kind() string { return "stability-map" }
+
+// Boundary is the map at one history. A rate is nil where the search finds none.
+type Boundary struct {
+	Method    string   `json:"method"`
+	History   int      `json:"history"`
+	Converges *float64 `json:"smallest_converging_rate"`
+	Unstable  *float64 `json:"unstable_rate"`
+	// Bound is Appendix B's 2/λmax(G), along the run that starts at the truth.
+	Bound *float64 `json:"rate_bound"`
+}
+
+// The rates that are searched, and the ratio to which a boundary is found.
+const lowestRate, highestRate, precision = 1e-6, 1e8, 1.02
+
+// Plan implements Settings.
+func (m *StabilityMap) Plan() (*Plan, error) {
+	var variants []*scenario.Scenario
+	for _, method := range m.Methods {
+		for _, history := range m.Histories {
+			s, err := variant(m.Scenario, "learner.method="+method, "learner.history="+strconv.Itoa(max(history, 2)), "learner.rate=1")
+			if err == nil {
+				err = m.check(s)
+			}
+			if err != nil {
+				return nil, err
+			}
+			variants = append(variants, s)
+		}
+	}
+	part := batch.Part{Name: "map", Jobs: len(variants), Width: 3, Run: func(ctx context.Context, job int, values []float64) (string, error) {
+		// One sample holds no transition, so nothing is learned at any rate.
+		if copy(values, []float64{math.Inf(1), math.Inf(1), math.Inf(1)}); m.Histories[job%len(m.Histories)] > 1 {
+			search := rateSearch{ctx, variants[job], m.Unstable}
+			values[1] = search.unstableRate()
+			values[0], values[2] = search.convergingRate(values[1]), search.bound()
+		}
+		return "", ctx.Err()
+	}}
+	return &Plan{Parts: []batch.Part{part}, Summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
+		result := mapResult{Format: resultFormat}
+		page := &report.Page{Title: variants[0].Name + ": the rates that work, by history"}
+		page.Textf("A run converges if both errors end under 20 %%, and is unstable if an estimate passes %g or the state diverges. "+
+			"Each boundary is the first that a search from below meets, to 2 %%.", m.Unstable)
+		table := page.Table("method", "history", "converges from", "unstable from", "bound 2/λmax(G)")
+		err := store.Each(part, 0, part.Jobs, func(r batch.Record) error {
+			b := Boundary{m.Methods[r.Job/len(m.Histories)], m.Histories[r.Job%len(m.Histories)], loop.Number(r.Values[0]), loop.Number(r.Values[1]), loop.Number(r.Values[2])}
+			table.Add(b.Method, strconv.Itoa(b.History), report.Or(b.Converges, report.Short, "none"), report.Or(b.Unstable, report.Short, "none"), report.Or(b.Bound, report.Short, "none"))
+			result.Boundaries = append(result.Boundaries, b)
+			return nil
+		})
+		if err == nil {
+			page.Figure(m.figure(result.Boundaries))
+		}
+		return &Outcome{Result: result, Page: page, Table: table}, err
+	}}, nil
+}
+
+type mapResult struct {
+	Format     int        `json:"format"`
+	Boundaries []Boundary `json:"boundaries"`
+}
+
+func (m *StabilityMap) check(s *scenario.Scenario) error {
+	if rateOf(s) == nil {
+		return &document.Error{Source: s.Name, Message: "the map needs a method and a rule that have a rate; add --set learner.rule=sgd"}
+	}
+	for k, player := range s.Players {
+		_, count := s.Entries(k).Dims()
+		theta := make([]float64, count)
+		for _, q := range []scenario.Matrix{player.Q, player.Guess} {
+			if s.Entries(k).Parameters(theta, scenario.Sym(q)) == nil && kernel.MaxAbs(theta) >= m.Unstable {
+				return &document.Error{Source: s.Name, Message: fmt.Sprintf("the cost or guess of %s already passes %g, where learning counts as unstable; raise --unstable-above", player.Name, m.Unstable)}
+			}
+		}
+	}
+	return nil
+}
+
+func (m *StabilityMap) figure(boundaries []Boundary) report.Figure {
+	panel := report.Panel{XLabel: "history N", YLabel: "rate", LogY: true}
+	var bound report.Series
+	for i, method := range m.Methods {
+		var band report.Band
+		bound = report.Series{Label: "bound of Appendix B", Colour: report.Grey, Dashed: true}
+		for _, b := range boundaries[i*len(m.Histories):][:len(m.Histories)] {
+			band.X, band.Low, band.High = append(band.X, float64(b.History)), append(band.Low, orInfinite(b.Converges)), append(band.High, orInfinite(b.Unstable))
+			bound.Y = append(bound.Y, orInfinite(b.Bound))
+		}
+		band.Colour, bound.X = i, band.X
+		panel.Bands = append(panel.Bands, band)
+		panel.Series = append(panel.Series,
+			report.Series{Label: method + ": unstable", X: band.X, Y: band.High, Colour: i, Markers: true},
+			report.Series{Label: method + ": converges", X: band.X, Y: band.Low, Colour: i, Markers: true, Dashed: true})
+	}
+	panel.Series = append(panel.Series, bound)
+	return report.Figure{Name: "stability-map", Panels: []report.Panel{panel}, Caption: "For each history, the smallest rate that converges and the smallest at which learning is unstable."}
+}

@@ -1,0 +1,160 @@
+package study
+
+import (
+	"encoding/csv"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+
+	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/internal/report"
+)
+
+var shares = []float64{0.05, 0.25, 0.5, 0.75, 0.95, 1}
+
+// Places in shares.
+const (
+	lowest, lowQuartile, median, highQuartile, highest, worst = 0, 1, 2, 3, 4, 5
+)
+
+// Quantiles are over all runs. One that falls on a run that diverged, failed or never settled is nil.
+type Quantiles struct {
+	P5     *float64 `json:"p5"`
+	P25    *float64 `json:"p25"`
+	Median *float64 `json:"median"`
+	P75    *float64 `json:"p75"`
+	P95    *float64 `json:"p95"`
+	Max    *float64 `json:"max"`
+}
+
+func quantilesOf(v []float64) Quantiles {
+	return Quantiles{loop.Number(v[lowest]), loop.Number(v[lowQuartile]), loop.Number(v[median]), loop.Number(v[highQuartile]), loop.Number(v[highest]), loop.Number(v[worst])}
+}
+
+func (q Quantiles) cells(format func(float64) string, absent string) (cells []string) {
+	for _, v := range []*float64{q.P5, q.P25, q.Median, q.P75, q.P95, q.Max} {
+		cells = append(cells, report.Or(v, format, absent))
+	}
+	return cells
+}
+
+// Summary sums up the runs of one variant.
+type Summary struct {
+	Runs      int `json:"runs"`
+	Converged int `json:"converged"`
+	Within1   int `json:"within_1_percent"`
+	Diverged  int `json:"diverged"`
+	// Failed runs could not start or go on.
+	Failed       int `json:"failed"`
+	FailedSolves int `json:"runs_with_failed_solves"`
+	// The intervals are Wilson's, at 95 %, for the shares.
+	ConvergedInterval [2]float64 `json:"converged_interval"`
+	DivergedInterval  [2]float64 `json:"diverged_interval"`
+	// These are of the worse player in each run.
+	FinalError Quantiles       `json:"final_error"`
+	GainError  Quantiles       `json:"gain_error"`
+	SettleTime Quantiles       `json:"settle_time"`
+	Players    []PlayerSummary `json:"players"`
+	// FirstProblem is why the first run that diverged or failed did so.
+	FirstProblem string `json:"first_problem,omitempty"`
+
+	quantiles [][]float64
+}
+
+// PlayerSummary is about the estimates of one player's cost.
+type PlayerSummary struct {
+	Name       string    `json:"name"`
+	FinalError Quantiles `json:"final_error"`
+	SettleTime Quantiles `json:"settle_time"`
+}
+
+func wilson(count, total int) [2]float64 {
+	const z = 1.959963984540054
+	k, n := float64(count), float64(total)
+	centre, half := (k+z*z/2)/(n+z*z), z*math.Sqrt(k*(n-k)/n+z*z/4)/(n+z*z)
+	interval := [2]float64{centre - half, centre + half}
+	if count == 0 {
+		interval[0] = 0
+	}
+	if count == total {
+		interval[1] = 1
+	}
+	return interval
+}
+
+// summary sums up a variant, from its first columns values.
+func (t *trials) summary(store *batch.Store, variant, columns int) (Summary, error) {
+	s, first := Summary{Runs: t.Runs}, variant*t.Runs
+	count := func(counter *int, counts bool) {
+		if counts {
+			*counter++
+		}
+	}
+	err := store.Each(t.Part, first, first+t.Runs, func(r batch.Record) error {
+		count(&s.Converged, r.Values[columnWorstError] < convergedBand)
+		count(&s.Within1, r.Values[columnWorstError] < 0.01)
+		count(&s.Diverged, r.Values[columnStatus] == diverged)
+		count(&s.Failed, r.Values[columnStatus] == failed)
+		count(&s.FailedSolves, r.Values[columnFailedSolves] > 0)
+		if s.FirstProblem == "" {
+			s.FirstProblem = r.Note
+		}
+		return nil
+	})
+	if err == nil {
+		s.quantiles, err = store.Quantiles(t.Part, first, first+t.Runs, columns, shares)
+	}
+	if err != nil {
+		return s, err
+	}
+	s.ConvergedInterval, s.DivergedInterval = wilson(s.Converged, s.Runs), wilson(s.Diverged, s.Runs)
+	s.FinalError, s.GainError = quantilesOf(s.quantiles[columnWorstError]), quantilesOf(s.quantiles[columnGainError])
+	s.SettleTime = quantilesOf(s.quantiles[columnLastSettle])
+	for k, player := range t.variants[variant].Players {
+		s.Players = append(s.Players, PlayerSummary{player.Name, quantilesOf(s.quantiles[columnError+k]), quantilesOf(s.quantiles[columnSettle+k])})
+	}
+	return s, nil
+}
+
+var summaryHeader = []string{"converged", "diverged", "failed", "median settling", "median error", "worst error", "median gain error"}
+
+func (s Summary) cells() []string {
+	return []string{
+		fmt.Sprintf("%d of %d", s.Converged, s.Runs), strconv.Itoa(s.Diverged), strconv.Itoa(s.Failed),
+		report.Or(s.SettleTime.Median, report.Seconds, "never"), report.Or(s.FinalError.Median, report.Percent, "lost"),
+		report.Or(s.FinalError.Max, report.Percent, "lost"), report.Or(s.GainError.Median, report.Percent, "lost"),
+	}
+}
+
+// writeRuns gives each run a line, with the seed and guesses that repeat it.
+func (t *trials) writeRuns(store *batch.Store) func(io.Writer) error {
+	return func(w io.Writer) error {
+		writer, header := csv.NewWriter(w), []string{"variant", "run", "seed", "status", "failed_solves", "gain_error"}
+		for _, player := range t.variants[0].Players {
+			for _, column := range []string{"_guess", "_error", "_settle_time"} {
+				header = append(header, report.Cell(player.Name+column))
+			}
+		}
+		if err := writer.Write(append(header, "note", "format")); err != nil {
+			return err
+		}
+		err := store.Each(t.Part, 0, t.Jobs, func(r batch.Record) error {
+			s := t.apply(t.variants[r.Job/t.Runs], r.Job%t.Runs)
+			cell := func(column int) string { return report.Or(loop.Number(r.Values[column]), report.Exact, "") }
+			row := []string{
+				report.Cell(t.labels[r.Job/t.Runs]), strconv.Itoa(r.Job % t.Runs), strconv.FormatUint(s.Seed, 10),
+				[]string{"finished", "diverged", "failed"}[int(r.Values[columnStatus])], cell(columnFailedSolves), cell(columnGainError),
+			}
+			for k, player := range s.Players {
+				row = append(row, report.Matrix(player.Guess, report.Exact), cell(columnError+k), cell(columnSettle+k))
+			}
+			return writer.Write(append(row, report.Cell(r.Note), strconv.Itoa(resultFormat)))
+		})
+		if writer.Flush(); err != nil {
+			return err
+		}
+		return writer.Error()
+	}
+}

@@ -71,7 +71,7 @@ func (a *app) root() *cobra.Command {
 		SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON document and nothing else")
-	root.AddCommand(a.run(), a.solve(), a.identify(), a.gradcheck(), a.fit(), a.montecarlo(), a.compare(), a.sweep(), a.reproduce(), a.merge(), a.scenarios())
+	root.AddCommand(a.run(), a.solve(), a.identify(), a.gradcheck(), a.fit(), a.montecarlo(), a.compare(), a.sweep(), a.reproduce(), a.merge(), a.bench(), a.scenarios())
 	root.InitDefaultCompletionCmd()
 	for _, command := range root.Commands() {
 		if command.Name() == "completion" {

@@ -82,13 +82,17 @@ func (p *Page) String() string {
 func wrap(text string) string {
 	var out strings.Builder
 	for line := range strings.SplitSeq(text, "\n") {
+		indent := ""
+		if strings.HasPrefix(line, " ") {
+			indent = "    "
+		}
 		for len(line) > 110 {
 			cut := strings.LastIndexByte(line[:110], ' ')
-			if cut <= 0 {
+			if cut <= len(indent) {
 				break
 			}
 			out.WriteString(line[:cut] + "\n")
-			line = line[cut+1:]
+			line = indent + line[cut+1:]
 		}
 		out.WriteString(line + "\n")
 	}

@@ -1,0 +1,100 @@
+"""Check that the peers give pace's numbers, and then time both sides on one thread.
+
+    python3 bench/peers/race.py PACE_BINARY [--check-only]
+"""
+import argparse
+import json
+import os
+import pathlib
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any
+
+SIZES = ((2, 15), (4, 35), (12, 50))
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "GOMAXPROCS": "1"}
+
+
+def pace(binary: str, *arguments: str, threads: int = 1) -> Any:
+    done = subprocess.run([binary, *arguments, "--json"], capture_output=True, text=True, check=False,
+                          env={**os.environ, "GOMAXPROCS": str(threads)})
+    if done.returncode:
+        sys.exit(f"pace {' '.join(arguments)} failed: {done.stderr}")
+    return json.loads(done.stdout)
+
+
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def require_close(what: str, theirs: Any, ours: Any, tolerance: float) -> None:
+    import numpy as np
+    gap = np.abs(np.array(theirs) - np.array(ours)).max() / np.abs(ours).max()
+    if not gap <= tolerance:
+        sys.exit(f"{what}: the peer differs from pace by {gap:.1e}")
+    print(f"{what}: the peer agrees to {gap:.0e}", flush=True)
+
+
+def race_runs(binary: str, timed: bool) -> None:
+    import scipy_pace
+    for name, checked in (("steering", 0.5), ("hri", 2.5)):
+        # The check stops while the estimates still move; at the end any right method has the truth.
+        scenario = pace(binary, "scenarios", name)
+        ours = pace(binary, "run", name, "--set", f"duration={checked}")
+        require_close(name, scipy_pace.run({**scenario, "duration": checked}),
+                      [player["q_estimate"] for player in ours["players"]], 1e-7)
+        if not timed:
+            continue
+        theirs = seconds(lambda: scipy_pace.run(scenario), 1)
+        for engine in ("implicit", "adjoint"):
+            mine = seconds(lambda: pace(binary, "run", name, "--set", f"learner.engine={engine}"), 15)
+            print(f"  SciPy {theirs:.1f} s, the whole pace process with {engine} {1e3 * mine:.1f} ms: "
+                  f"{theirs / mine:.0f} times", flush=True)
+
+
+def race_gradients(binary: str, timed: bool) -> None:
+    import torch_loss
+    for n, history in SIZES:
+        with tempfile.TemporaryDirectory() as folder:
+            cell = pace(binary, "bench", f"--sizes={n}", f"--size={n}", f"--history={history}",
+                        f"--histories={history}", "--step-sizes=2", "--learn=full", "--engines=implicit",
+                        "--repeats=21", f"--export-windows={folder}")["cells"][0]
+            path = pathlib.Path(folder, f"window-n{n}-N{history}.json")
+            window = torch_loss.Window(json.loads(path.read_text()))
+            ours = pace(binary, "gradcheck", str(path))["engines"]["implicit"]["gradient"]
+        require_close(f"gradient at n = {n}, N = {history}", window.gradient(window.q).numpy(), ours, 1e-9)
+        if timed:
+            theirs, warm, cold = seconds(lambda: window.gradient(window.q), 200), cell["warm"], cell["cold"]
+            print(f"  PyTorch {1e3 * theirs:.2f} ms, implicit {1e6 * warm['median']:.1f} us warm: "
+                  f"{theirs / warm['median']:.1f} times ({theirs / cold['median']:.1f} from cold)", flush=True)
+
+
+def race_cores(binary: str) -> None:
+    study = ("montecarlo", "steering", "--runs=200", "--guess=0:10")
+    ratios = [seconds(lambda: pace(binary, *study), 1) / seconds(lambda: pace(binary, *study, threads=2), 1)
+              for _ in range(3)]
+    print(f"Monte Carlo on two cores: {statistics.median(ratios):.2f} times one core")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Check the peers against pace, and time both.")
+    parser.add_argument("binary", help="the pace command")
+    parser.add_argument("--check-only", action="store_true", help="compare the numbers, and time nothing")
+    arguments = parser.parse_args()
+    os.environ.update(ONE_THREAD)  # before NumPy and PyTorch are imported
+    race_gradients(arguments.binary, not arguments.check_only)
+    race_runs(arguments.binary, not arguments.check_only)
+    if not arguments.check_only:
+        race_cores(arguments.binary)
+
+
+if __name__ == "__main__":
+    main()

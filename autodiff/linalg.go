@@ -97,7 +97,7 @@ func MatInverse(a *gorgonia.Node) (*gorgonia.Node, error) {
 		return nil, fmt.Errorf("MatInverse needs square matrices, not the shape %v", a.Shape())
 	}
 	size, stride := n*n, kernel.Stride(n)
-	block, swaps, pivots := make([]float64, stride*stride), make([]int, n), make([]float64, n)
+	block, inverter := make([]float64, stride*stride), kernel.NewInverter(n)
 	transposed, product := make([]float64, size), make([]float64, size)
 	return Apply(Op{
 		Name: "MatInverse", Shape: a.Shape(),
@@ -105,7 +105,7 @@ func MatInverse(a *gorgonia.Node) (*gorgonia.Node, error) {
 			for i := range count {
 				clear(block)
 				kernel.Pad(block, in[0][i*size:], n, stride)
-				if !kernel.Invert(block, n, stride, swaps, pivots) {
+				if !inverter.Invert(block) {
 					return fmt.Errorf("matrix %d of %d is singular", i+1, count)
 				}
 				kernel.Unpad(out[i*size:], block, n, stride)

@@ -55,12 +55,12 @@ func newSweeper(g *game) *sweeper {
 }
 
 // sweep lets each player respond in turn, and returns the largest relative change of a gain.
-func (s *sweeper) sweep() (change float64, err error) {
+func (s *sweeper) sweep(lastChange float64) (change float64, err error) {
 	copy(s.before, s.stacked)
 	before := s.before
 	for k, solver := range s.solvers {
 		s.faced(s.facedA, s.facedQ, s.work, k, s.gains)
-		solver.SetA(s.facedA)
+		solver.MoveA(s.facedA, lastChange)
 		if err := solver.Solve(s.facedQ); err != nil {
 			if len(s.solvers) > 1 {
 				err = responseError(k, err)
@@ -83,9 +83,9 @@ func (s *sweeper) sweep() (change float64, err error) {
 }
 
 func (s *sweeper) converge(limit int) (sweeps int, stop Stop, err error) {
-	best, sinceBest, change := math.Inf(1), 0, 0.0
+	best, sinceBest, change := math.Inf(1), 0, 1.0
 	for sweeps = 1; sweeps <= limit; sweeps++ {
-		if change, err = s.sweep(); err != nil {
+		if change, err = s.sweep(change); err != nil {
 			return sweeps, 0, err
 		}
 		if change <= sweepsSettled || len(s.solvers) == 1 {

@@ -29,6 +29,10 @@ func TestProductMatchesGonumAndThePortableKernelToTheBit(t *testing.T) {
 		MulTAdd(sum, a, b, n, stride)
 		productGo(portable, a, b, n, stride, 1, stride, true)
 		require.Equal(t, portable, sum)
+		rows, portableRows := slices.Clone(a), slices.Clone(a)
+		subtractRows(rows, b[:stride], sum[:n])
+		subtractRowsGo(portableRows, b[:stride], sum[:n])
+		require.Equal(t, portableRows, rows)
 
 		var want mat.Dense
 		want.Mul(aMatrix.T(), bMatrix)
@@ -45,14 +49,14 @@ func TestInvertGivesTheIdentity(t *testing.T) {
 		stride := Stride(n)
 		a, _ := randomBlock(random, n)
 		inverse, got, want := slices.Clone(a), make([]float64, len(a)), make([]float64, len(a))
-		require.True(t, Invert(inverse, n, stride, make([]int, n), make([]float64, n)))
+		require.True(t, NewInverter(n).Invert(inverse))
 		Mul(got, a, inverse, n, stride)
 		for i := range n {
 			want[i*stride+i] = 1
 		}
 		require.InDeltaSlice(t, want, got, 1e-11)
 	}
-	require.False(t, Invert([]float64{1, 2, 2, 4}, 2, 2, make([]int, 2), make([]float64, 2)))
+	require.False(t, NewInverter(2).Invert([]float64{1, 2, 2, 4}))
 }
 
 func TestExtendedKeepsWhatFloat64Loses(t *testing.T) {
@@ -65,4 +69,37 @@ func TestExtendedKeepsWhatFloat64Loses(t *testing.T) {
 func TestMaxAbsDoesNotHideNaN(t *testing.T) {
 	require.True(t, math.IsNaN(MaxAbs([]float64{1, math.NaN(), math.Inf(-1)})))
 	require.Equal(t, 3.0, MaxAbs([]float64{1, -3, 2}))
+}
+
+func TestSandwichMatchesGonumAndThePortableKernelToTheBit(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 3))
+	for trial := range 16 {
+		n, dual := 3+trial/2, trial%2 == 1
+		stride := Stride(n)
+		_, root := randomBlock(random, n)
+		var want, term mat.Dense
+		want.Mul(root, root.T())
+		q, x, portable, work := make([]float64, stride*stride), make([]float64, stride*stride), make([]float64, stride*stride), make([]float64, 2*stride*stride)
+		Pad(q, want.RawMatrix().Data, n, stride)
+		var factors []float64
+		for i := range 3 {
+			block, f := randomBlock(random, n)
+			if factors = append(factors, block...); dual {
+				f = mat.DenseCopyOf(f.T())
+			}
+			if term.Product(f.T(), &want, f); i == 0 {
+				want.Zero()
+			}
+			want.Add(&want, &term)
+		}
+		Sandwich(x, q, factors, work, n, stride, dual)
+		if dual {
+			sandwichAny(portable, q, factors, work, n, stride, stride, 1)
+		} else {
+			sandwichAny(portable, q, factors, work, n, stride, 1, stride)
+		}
+		require.Equal(t, portable, x)
+		Unpad(work, x, n, stride)
+		require.InDeltaSlice(t, want.RawMatrix().Data, work[:n*n], 1e-13*MaxAbs(x))
+	}
 }

@@ -55,3 +55,12 @@ func productGo(dst, a, b []float64, inner, stride, aRow, aCol int, add bool) {
 		}
 	}
 }
+
+// subtractRowsGo subtracts factors[i]·row from row i of the block a.
+func subtractRowsGo(a, row, factors []float64) {
+	for i, factor := range factors {
+		for j, v := range row {
+			a[i*len(row)+j] -= float64(factor * v)
+		}
+	}
+}

@@ -9,8 +9,9 @@ import (
 const (
 	// maxLevels admits poles whose decay is 1e-7 of the typical pole's size.
 	maxLevels = 28
-	// negligible is the size of a power whose square is lost in rounding.
-	negligible = 3e-9
+	// A power under negligible is the last that counts: its fourth power is lost in rounding.
+	// One under rough is left out of a rough solve.
+	negligible, rough = 4e-5, 3e-4
 	// retuneAfter is how many factorisations one shift may serve.
 	retuneAfter = 32
 	// trustedGrowth bounds the transient of the powers, whose square multiplies the rounding error.
@@ -19,15 +20,15 @@ const (
 
 // Work is scratch space that any number of Doublings of one size may share.
 type Work struct {
-	product, transposed, residual, step, pivots []float64
-	swaps                                       []int
+	sandwich, residual, step []float64
+	inverter                 *kernel.Inverter
 }
 
 // NewWork returns scratch space for n×n equations.
 func NewWork(n int) *Work {
 	size := kernel.Stride(n) * kernel.Stride(n)
 	block := func() []float64 { return make([]float64, size) }
-	return &Work{block(), block(), block(), block(), make([]float64, n), make([]int, n)}
+	return &Work{make([]float64, 2*size), block(), block(), kernel.NewInverter(n)}
 }
 
 // Doubling solves Lyapunov equations for one stable A, on kernel blocks.
@@ -40,12 +41,11 @@ type Doubling struct {
 	// A is the block that the next Factorize reads.
 	A []float64
 
-	n, stride int
-	work      *Work
-	inverse   []float64 // √(2p)·E
-	powers    [][]float64
-	levels    int
-	growth    float64
+	n, stride           int
+	work                *Work
+	factors             []float64 // √(2p)·E, and then the powers
+	levels, roughLevels int
+	growth              float64
 
 	shift            float64
 	tunedLevels, age int
@@ -56,18 +56,12 @@ func NewDoubling(n int, work *Work) *Doubling {
 	stride := kernel.Stride(n)
 	d := &Doubling{A: make([]float64, stride*stride), n: n, stride: stride, work: work}
 	if n > 2 {
-		d.inverse = make([]float64, stride*stride)
-		d.reserve(12)
+		d.factors = make([]float64, 13*stride*stride)
 	}
 	return d
 }
 
-func (d *Doubling) reserve(levels int) {
-	size := d.stride * d.stride
-	for store := make([]float64, levels*size); len(store) > 0; store = store[size:] {
-		d.powers = append(d.powers, store[:size])
-	}
-}
+func (d *Doubling) factor(i int) []float64 { return d.factors[i*len(d.A):][:len(d.A)] }
 
 // Follow takes the shift of a solver whose matrix is close to the next one. Nil forgets the shift.
 func (d *Doubling) Follow(other *Doubling) {
@@ -87,12 +81,13 @@ func (d *Doubling) Factorize() bool {
 		return true
 	}
 	// The geometric mean of the poles' sizes is a good shift, and free of units.
-	copy(d.inverse, d.A)
-	if !kernel.Invert(d.inverse, d.n, d.stride, d.work.swaps, d.work.pivots) {
+	inverse := d.factor(0)
+	copy(inverse, d.A)
+	if !d.work.inverter.Invert(inverse) {
 		return false
 	}
 	logDet := 0.0
-	for _, pivot := range d.work.pivots {
+	for _, pivot := range d.work.inverter.Pivots {
 		logDet += math.Log(pivot)
 	}
 	d.shift, d.age = math.Exp(logDet/float64(d.n)), 0
@@ -102,29 +97,32 @@ func (d *Doubling) Factorize() bool {
 }
 
 func (d *Doubling) square() bool {
-	n, stride := d.n, d.stride
-	copy(d.inverse, d.A)
+	n, stride, inverse := d.n, d.stride, d.factor(0)
+	copy(inverse, d.A)
 	for i := range n {
-		d.inverse[i*stride+i] -= d.shift
+		inverse[i*stride+i] -= d.shift
 	}
-	if !kernel.Invert(d.inverse, n, stride, d.work.swaps, d.work.pivots) {
+	if !d.work.inverter.Invert(inverse) {
 		return false
 	}
-	power, root := d.powers[0][:len(d.inverse)], math.Sqrt(2*d.shift)
-	for i, v := range d.inverse {
-		power[i], d.inverse[i] = 2*d.shift*v, root*v
+	power, root := d.factor(1), math.Sqrt(2*d.shift)
+	for i, v := range inverse {
+		power[i], inverse[i] = 2*d.shift*v, root*v
 	}
 	for i := range n {
 		power[i*stride+i]++
 	}
 	d.growth = 0
-	for d.levels = 0; d.levels < maxLevels; d.levels++ {
+	for d.levels = 1; d.levels < maxLevels; d.levels++ {
 		// The diagonal does not depend on the states' units.
 		diagonal := 0.0
 		for i := 0; i < len(power); i += stride + 1 {
 			if v := math.Abs(power[i]); !(v <= diagonal) {
 				diagonal = v
 			}
+		}
+		if diagonal > rough || d.levels == 1 {
+			d.roughLevels = d.levels
 		}
 		if diagonal < negligible && kernel.MaxAbs(power) < negligible {
 			return true
@@ -135,10 +133,10 @@ func (d *Doubling) square() bool {
 		if diagonal > d.growth {
 			d.growth = diagonal
 		}
-		if d.levels+1 == len(d.powers) {
-			d.reserve(maxLevels + 1 - len(d.powers))
+		if len(d.factors) < (d.levels+2)*len(d.A) {
+			d.factors = append(d.factors, make([]float64, (maxLevels-d.levels)*len(d.A))...)
 		}
-		next := d.powers[d.levels+1]
+		next := d.factor(d.levels + 1)
 		kernel.Mul(next, power, power, n, stride)
 		power = next
 	}
@@ -150,30 +148,17 @@ func (d *Doubling) Delicate() bool { return d.growth > trustedGrowth || d.levels
 
 // Solve sets x to the X of AᵀX + XA + Q = 0, or with dual of AX + XAᵀ + Q = 0.
 // The block q is symmetric, and x is so up to rounding.
-func (d *Doubling) Solve(x, q []float64, dual bool) {
+func (d *Doubling) Solve(x, q []float64, dual bool) { d.solve(x, q, dual, d.levels) }
+
+// SolveRoughly is Solve to about six digits, which is all that a Newton step can use.
+func (d *Doubling) SolveRoughly(x, q []float64) { d.solve(x, q, false, d.roughLevels) }
+
+func (d *Doubling) solve(x, q []float64, dual bool, levels int) {
 	if d.n <= 2 {
 		d.solveSmall(x, q, dual)
 		return
 	}
-	n, stride, product := d.n, d.stride, d.work.product
-	if !dual {
-		kernel.Mul(product, q, d.inverse, n, stride)
-		kernel.MulT(x, d.inverse, product, n, stride)
-		for _, power := range d.powers[:d.levels] {
-			kernel.Mul(product, x, power, n, stride)
-			kernel.MulTAdd(x, power, product, n, stride)
-		}
-		return
-	}
-	transposed := d.work.transposed
-	kernel.Transpose(transposed, d.inverse, stride)
-	kernel.Mul(product, q, transposed, n, stride)
-	kernel.Mul(x, d.inverse, product, n, stride)
-	for _, power := range d.powers[:d.levels] {
-		kernel.Transpose(transposed, power, stride)
-		kernel.Mul(product, x, transposed, n, stride)
-		kernel.MulAdd(x, power, product, n, stride)
-	}
+	kernel.Sandwich(x, q, d.factors[:(levels+1)*len(d.A)], d.work.sandwich, d.n, d.stride, dual)
 }
 
 // SolveRefined is Solve followed by corrections from an extended-precision

@@ -16,6 +16,8 @@ const (
 	// settled is the relative step that ends the iteration, and the distance
 	// that P may have from its factorisation.
 	settled = 1e-13
+	// reusable is the distance up to which an old factorisation still serves for a step.
+	reusable = 3e-4
 	// quadratic is the step below which Newton's method must converge fast,
 	// unless it has met the rounding error of the residual.
 	quadratic = 1e-6
@@ -45,6 +47,12 @@ func (f *Family) NewSolver() *Solver {
 func (s *Solver) SetA(a []float64) {
 	kernel.Pad(s.a, a, s.family.n, s.family.stride)
 	s.factored = false
+}
+
+// MoveA is SetA for an A that moves the closed loop by about the given share, so that the factorisation may still serve.
+func (s *Solver) MoveA(a []float64, share float64) {
+	kernel.Pad(s.a, a, s.family.n, s.family.stride)
+	s.moved += share + 2*settled
 }
 
 // Follow starts the next solve from the solution of other, or from nothing if that is nil.
@@ -100,21 +108,29 @@ func (s *Solver) iterate() bool {
 		} else {
 			f.evaluate(s.a, s.p)
 		}
-		if (!s.factored || s.moved > settled) && !s.factorize() {
-			return false
+		stale := s.factored && s.moved > settled
+		if !s.factored || stale && (s.moved > reusable || f.stride == 2 || s.careful()) {
+			if stale = false; !s.factorize() {
+				return false
+			}
 		}
-		s.loop.Solve(f.step, f.residual, false)
+		if s.careful() {
+			s.loop.Solve(f.step, f.residual, false)
+		} else {
+			s.loop.SolveRoughly(f.step, f.residual)
+		}
 		size := s.advance()
 		s.moved += size
-		switch {
+		switch shrink := size / previous; {
 		case size <= settled:
 			return true
 		case !(size < math.MaxFloat64):
 			return false
-		case size < 1e-9 && size < 1e-4*previous && previous < 1e-2 && !s.extended && !s.loop.Delicate():
-			// The convergence is quadratic, so the next step would be lost in rounding.
-			return true
-		case size < quadratic && size > previous/4:
+		case previous < 1e-2 && size*(2*shrink+1e-6) < 2e-15 && !s.careful():
+			return true // the next step would be lost in rounding
+		case stale && shrink > 0.01:
+			s.factored, size = false, math.Inf(1)
+		case size < quadratic && shrink > 0.25:
 			if s.extended {
 				return false
 			}
@@ -124,6 +140,8 @@ func (s *Solver) iterate() bool {
 	}
 	return false
 }
+
+func (s *Solver) careful() bool { return s.extended || s.loop.Delicate() }
 
 // factorize takes the closed loop from the family's last feedback.
 func (s *Solver) factorize() bool {
@@ -173,7 +191,7 @@ func (s *Solver) Lyapunov(x, q []float64, dual bool) error {
 	}
 	kernel.Pad(f.residual, q, f.n, f.stride)
 	switch {
-	case s.factored && !s.extended && !s.loop.Delicate():
+	case s.factored && !s.careful():
 		s.loop.Solve(f.step, f.residual, dual)
 	case s.factored && s.loop.SolveRefined(f.step, f.residual, dual):
 	default:

@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
@@ -72,16 +73,16 @@ func TestRandomGraphsWithReshapeHaveRightGradients(t *testing.T) {
 }
 
 func scaling(factor float64) autodiff.Op {
-	scale := func(dst, src []float64) error {
-		for i, v := range src {
-			dst[i] = factor * v
-		}
-		return nil
-	}
 	return autodiff.Op{
 		Name: "scale", Shape: []int{2, 2},
-		Forward:  func(out []float64, in [][]float64) error { return scale(out, in[0]) },
-		Backward: func(in [][]float64, gradient, _ []float64, _ [][]float64) error { return scale(in[0], gradient) },
+		Forward: func(out []float64, in [][]float64) error {
+			floats.ScaleTo(out, factor, in[0])
+			return nil
+		},
+		Backward: func(in [][]float64, gradient, _ []float64, _ [][]float64) error {
+			floats.ScaleTo(in[0], factor, gradient)
+			return nil
+		},
 	}
 }
 

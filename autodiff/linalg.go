@@ -72,17 +72,20 @@ func MatTranspose(a *gorgonia.Node) (*gorgonia.Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	each := func(dst, src []float64, rows, cols int) error {
+	each := func(dst, src []float64, rows, cols int) {
 		for i := range count {
 			transposeInto(dst[i*rows*cols:], src[i*rows*cols:], rows, cols)
 		}
-		return nil
 	}
 	return Apply(Op{
 		Name: "MatTranspose", Shape: resized(a, cols, rows),
-		Forward: func(out []float64, in [][]float64) error { return each(out, in[0], rows, cols) },
+		Forward: func(out []float64, in [][]float64) error {
+			each(out, in[0], rows, cols)
+			return nil
+		},
 		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
-			return each(inGradients[0], outGradient, cols, rows)
+			each(inGradients[0], outGradient, cols, rows)
+			return nil
 		},
 	}, a)
 }

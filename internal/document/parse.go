@@ -54,7 +54,9 @@ func ReadText(path string) (content, warning string, err error) {
 	return string(data), warning, nil
 }
 
-// Parse reads JSON or YAML.
+var commentLine = regexp.MustCompile(`(?m)^[ \t]*//.*$`)
+
+// Parse reads YAML, or JSON that may have lines of // comments.
 func Parse(source, content string) (*Node, error) {
 	// Every value follows one of these marks, so their count bounds the parser's memory.
 	marks := 0
@@ -64,8 +66,8 @@ func Parse(source, content string) (*Node, error) {
 	if marks > maxValues {
 		return nil, &Error{Source: source, Message: fmt.Sprintf("it holds more than the limit of %d values; use a smaller problem", maxValues)}
 	}
-	if json.Valid([]byte(content)) {
-		p := jsonParser{Decoder: json.NewDecoder(strings.NewReader(content)), content: content, source: source, line: 1}
+	if bare := commentLine.ReplaceAllString(content, ""); json.Valid([]byte(bare)) {
+		p := jsonParser{Decoder: json.NewDecoder(strings.NewReader(bare)), content: bare, source: source, line: 1}
 		p.UseNumber()
 		return p.value(0)
 	}
@@ -157,8 +159,10 @@ func parseYAML(source, content string) (*Node, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		failure := &Error{Source: source, Message: "this is not YAML or JSON: " + text.Shorten(yamlPlace.ReplaceAllString(err.Error(), "")) +
 			"; check the brackets and quotes near here, and indent with spaces, not tabs"}
-		if match := yamlPlace.FindStringSubmatch(err.Error()); match != nil {
+		if match := yamlPlace.FindStringSubmatch(err.Error()); match != nil && match[1] != "" {
 			failure.Line, _ = strconv.Atoi(match[1])
+		} else if !strings.HasPrefix(source, overridePrefix) && strings.Contains(err.Error(), "found") {
+			failure.Line = 1 // the library leaves out the first line's number
 		}
 		return nil, failure
 	}

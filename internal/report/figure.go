@@ -118,5 +118,9 @@ func (f *Figure) Render(format string) (_ []byte, err error) {
 	}
 	var out bytes.Buffer
 	_, err = canvas.WriteTo(&out)
+	if format == "svg" {
+		// Arial and Helvetica have the same widths, for readers who lack the font.
+		return bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Sans;"), []byte("font-family:Liberation Sans,Arial,Helvetica,sans-serif;")), err
+	}
 	return out.Bytes(), err
 }

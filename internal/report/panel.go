@@ -18,7 +18,7 @@ func (panel Panel) build() (p *plot.Plot, legend plot.Legend, width vg.Length) {
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = clipped(panel.Title, 70), clipped(panel.XLabel, 70), clipped(panel.YLabel, 36)
 	styled(&p.Title.TextStyle, 9)
 	styled(&legend.TextStyle, 7.5)
-	legend.Top, legend.Left, legend.ThumbnailWidth, legend.Padding = true, true, 14, 1
+	legend.Top, legend.Left, legend.ThumbnailWidth, legend.Padding = true, true, 14, 2.5
 	if panel.Heat != nil {
 		p.Add(panel.Heat)
 	} else {
@@ -32,14 +32,14 @@ func (panel Panel) build() (p *plot.Plot, legend plot.Legend, width vg.Length) {
 		thumbnails := panel.addSeries(p, series)
 		if label := clipped(series.Label, 34); label != "" && entries < maxLegend {
 			legend.Add(label, thumbnails...)
-			width, entries = max(width, legend.TextStyle.Width(label)+28), entries+1
+			width, entries = max(width, 1.15*legend.TextStyle.Width(label)+26), entries+1
 		}
 	}
+	finishAxis(&p.X, panel.LogX, 0.01)
+	finishAxis(&p.Y, panel.LogY, 0.04)
 	if panel.YRange != [2]float64{} {
 		p.Y.Min, p.Y.Max = panel.YRange[0], panel.YRange[1]
 	}
-	finishAxis(&p.X, panel.LogX)
-	finishAxis(&p.Y, panel.LogY)
 	if panel.XNames != nil {
 		nameAxis(&p.X, panel.XNames)
 	}
@@ -108,7 +108,8 @@ func (panel Panel) addBand(p *plot.Plot, band Band) {
 	p.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: fill, LineStyle: draw.LineStyle{Color: color.Transparent}})
 }
 
-func finishAxis(axis *plot.Axis, log bool) {
+// finishAxis leaves the given share of room at both ends.
+func finishAxis(axis *plot.Axis, log bool, room float64) {
 	styled(&axis.Label.TextStyle, 8.5)
 	styled(&axis.Tick.Label, 7.5)
 	axis.Padding, axis.Tick.Length, axis.Tick.Marker = 2, 4, linearTicks{}
@@ -121,10 +122,14 @@ func finishAxis(axis *plot.Axis, log bool) {
 		if axis.Max < 4*axis.Min {
 			axis.Min, axis.Max = axis.Min/2, axis.Max*2
 		}
+		factor := math.Pow(axis.Max/axis.Min, room)
+		axis.Min, axis.Max = axis.Min/factor, axis.Max*factor
 	case size < 1e-100:
 		axis.Min, axis.Max = -1, 1
 	case axis.Max-axis.Min < 1e-4*size:
 		axis.Min, axis.Max = axis.Min-size/20, axis.Max+size/20
+	default:
+		axis.Min, axis.Max = axis.Min-room*(axis.Max-axis.Min), axis.Max+room*(axis.Max-axis.Min)
 	}
 }
 

@@ -86,9 +86,10 @@ func (c *Clock) readNumber(cell string, numbers *Numbers) (whole int64, fraction
 	}
 	digits, _ := numbers.Plain(cell) // Parse has read it
 	before, after, _ := strings.Cut(digits, ".")
-	if whole, err = strconv.ParseInt(before, 10, 64); err != nil || whole < 0 || strings.ContainsAny(after, "eEdD") {
+	if strings.Trim(before+after, "0123456789") != "" {
 		return int64(value), value - math.Trunc(value), nil
 	}
+	whole, _ = strconv.ParseInt(before, 10, 64) // digits alone, and in range
 	fraction, _ = text.Float("0." + after + "0")
 	return whole, fraction, nil
 }

@@ -79,11 +79,7 @@ func gridOf(path, content string, separator byte, n int) (grid [][]float64, err 
 	return grid, nil
 }
 
-func isNumber(cell string) bool {
-	_, point := read(cell, '.')
-	_, comma := read(cell, ',')
-	return point || comma
-}
+func isNumber(cell string) bool { return reads(cell, '.') || reads(cell, ',') }
 
 // counts reports whether the cells are 0, 1, 2, ….
 func counts(cells []string) bool {

@@ -38,8 +38,7 @@ func (n *Numbers) Learn(cell string) {
 	if n.Mark != 0 {
 		return
 	}
-	_, point := read(cell, '.')
-	_, comma := read(cell, ',')
+	point, comma := reads(cell, '.'), reads(cell, ',')
 	if point && !comma {
 		n.Mark = '.'
 	} else if comma && !point {
@@ -47,27 +46,25 @@ func (n *Numbers) Learn(cell string) {
 	}
 }
 
-// plain returns the cell with a decimal point and no thousands marks.
-func plain(cell string, mark byte) (string, bool) {
+// plain returns the cell with a decimal point and no thousands marks, or nothing if those are misplaced.
+func plain(cell string, mark byte) string {
 	other := "."
 	if mark == '.' {
 		other = ","
 	}
 	if strings.ContainsAny(cell, other+"' ’") {
 		if !grouped[mark].MatchString(cell) {
-			return "", false
+			return ""
 		}
 		cell = strings.ReplaceAll(groupMarks.Replace(cell), other, "")
 	}
-	return strings.Replace(cell, ",", ".", 1), true
+	return strings.Replace(cell, ",", ".", 1)
 }
 
-func read(cell string, mark byte) (float64, bool) {
-	digits, ok := plain(cell, mark)
-	if !ok {
-		return 0, false
-	}
-	return text.Float(digits)
+// reads reports whether the cell is a number under the decimal mark.
+func reads(cell string, mark byte) bool {
+	_, ok := text.Float(plain(cell, mark))
+	return ok
 }
 
 // Plain returns the cell as Go writes numbers.
@@ -76,7 +73,7 @@ func (n *Numbers) Plain(cell string) (string, error) {
 	n.Learn(cell)
 	mark := n.Mark
 	if mark == 0 {
-		if _, ok := read(cell, ','); ok && strings.Contains(cell, ",") {
+		if reads(cell, ',') && strings.Contains(cell, ",") {
 			return "", errors.New("its comma may be a decimal or a thousands mark; say which with --decimal")
 		}
 		// Other cells must not overturn the reading of this one.
@@ -84,10 +81,8 @@ func (n *Numbers) Plain(cell string) (string, error) {
 			n.Mark = mark
 		}
 	}
-	if digits, ok := plain(cell, mark); ok {
-		if _, ok := text.Float(digits); ok {
-			return digits, nil
-		}
+	if reads(cell, mark) {
+		return plain(cell, mark), nil
 	}
 	return "", errors.New("it is not a number with the file's decimal mark (" + string(mark) + "); correct it, or leave it empty for a gap")
 }

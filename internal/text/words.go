@@ -6,16 +6,17 @@ import (
 	"strings"
 
 	"github.com/agnivade/levenshtein"
+	"golang.org/x/text/unicode/norm"
 )
 
-// Fold evens out letter case, outer space, and the marks between words.
+// Fold evens out letter case, Unicode forms, outer space, and the marks between words.
 func Fold(name string) string {
 	return strings.Map(func(r rune) rune {
 		if r == '-' || r == ' ' {
 			return '_'
 		}
 		return r
-	}, strings.ToLower(strings.TrimSpace(name)))
+	}, strings.ToLower(strings.TrimSpace(norm.NFKC.String(name))))
 }
 
 // Suggest returns the cure for an unknown word: the nearest choice, if one is near, and otherwise all.

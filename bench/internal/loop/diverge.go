@@ -39,16 +39,19 @@ func (r *run) drive() float64 {
 	return size
 }
 
-func (r *run) checkGrowth() {
+// bounded reports whether the state and the estimates are within their limits, and notes a divergence if not.
+func (r *run) bounded() bool {
 	if size := kernel.MaxAbs(r.row.X); !(size <= stateLimit*r.drive()) {
 		r.diverge(fmt.Sprintf("the state reached %.3g", size))
-		return
+		return false
 	}
 	for k, score := range r.scores {
 		if size := kernel.MaxAbs(score.estimate); score.worst > estimateLimit && size > estimateLimit*matrix.MaxAbs(matrix.FromRows(r.Players[k].Guess)) {
 			r.diverge(fmt.Sprintf("the estimate of the cost of %s reached %.3g", r.Players[k].Name, size))
+			return false
 		}
 	}
+	return true
 }
 
 func (r *run) checkEnd() {

@@ -62,11 +62,10 @@ func (p *probe) sample(row *Row, truth mat.Symmetric) {
 	length := p.stack.Len()
 	filled := length == p.stack.Cap() && p.lastLength < length
 	p.lastLength = length
-	if since := row.Step - p.last; length < 2 || p.err != nil || since < p.stride && !(filled && since >= p.stride/16) {
-		return
+	since := row.Step - p.last
+	if due := since >= p.stride || filled && since >= p.stride/16; due && length >= 2 && p.err == nil {
+		p.last, p.err = row.Step, p.add(row.Time, truth)
 	}
-	p.last = row.Step
-	p.err = p.add(row.Time, truth)
 }
 
 func linearizeAt(objective *losses.Objective, q mat.Symmetric) (*losses.Linearization, error) {

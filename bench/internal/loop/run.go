@@ -159,18 +159,8 @@ func (r *run) step(step int) error {
 	if err := r.measure(); err != nil {
 		return err
 	}
-	if r.checkGrowth(); r.result.Divergence != nil {
+	if !r.bounded() || !r.act(jump != 0) {
 		return nil
-	}
-	for k, agent := range row.Agents {
-		if jump != 0 {
-			agent.Jump()
-		}
-		respond(row.Predicted[1-k], agent.Gain(1-k), row.X)
-		if err := agent.Step(row.U[k], row.X); err != nil {
-			r.diverge("an input overflowed")
-			return nil
-		}
 	}
 	if err := r.record(); err != nil {
 		return err
@@ -203,6 +193,21 @@ func respond(u []float64, gain mat.Matrix, x []float64) {
 			u[i] -= gain.At(i, j) * v
 		}
 	}
+}
+
+// act lets the agents take their step, and reports whether the run can go on.
+func (r *run) act(jumped bool) bool {
+	for k, agent := range r.row.Agents {
+		if jumped {
+			agent.Jump()
+		}
+		respond(r.row.Predicted[1-k], agent.Gain(1-k), r.row.X)
+		if agent.Step(r.row.U[k], r.row.X) != nil {
+			r.diverge("an input overflowed")
+			return false
+		}
+	}
+	return true
 }
 
 // record counts the row. An observer's estimate belongs to the gain that it has just

@@ -36,7 +36,7 @@ func (s *Scenario) readLearners(root document.Value, purpose Purpose) {
 	common, items := root.Get("learner").Only(learnerKeys...), root.Get("players").Items()
 	own := func(k int) document.Value { return items[k].Get("learner").Only(learnerKeys...) }
 	used := purpose == ForRun
-	s.Learner = s.readLearner(layers{common}, used && !(own(0).Given() && own(1).Given()))
+	s.Learner = s.readLearner(layers{common}, used && (!own(0).Given() || !own(1).Given()))
 	for k, item := range items {
 		if own(k).Given() {
 			learner := s.readLearner(layers{own(k), common}, used)

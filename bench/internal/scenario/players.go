@@ -142,7 +142,7 @@ func (p *Player) checkForm(v document.Value) {
 	if !expresses(p.Guess) {
 		v.Get("guess").Warnf("`learn: %s` cannot express this guess, so the nearest one that it can is used", p.Learn)
 	}
-	if p.Q != nil && !(expresses(p.Q) && matrix.Semidefinite(Sym(p.Q))) {
+	if p.Q != nil && (!expresses(p.Q) || !matrix.Semidefinite(Sym(p.Q))) {
 		v.Get("q").Warnf("no positive estimate under `learn: %s` equals this cost, so errors cover only the parameters that it has", p.Learn)
 	}
 }

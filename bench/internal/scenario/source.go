@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"embed"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -48,7 +49,9 @@ func Open(name string, overrides ...string) (Source, error) {
 			source.warnings = []string{warning}
 		}
 	}
-	if source.Tree, err = document.Parse(name, content); err != nil {
+	if source.Tree, err = document.Parse(name, content); err != nil && source.warnings != nil {
+		return source, fmt.Errorf("%w; or else save it as UTF-8, which it is not", err)
+	} else if err != nil {
 		return source, err
 	}
 	return source.With(overrides...)

@@ -68,7 +68,7 @@ func (c *Compare) Plan() (*Plan, error) {
 		}
 		entries = append(entries, entry)
 	}
-	t := newTrials("runs", variants, labels, c.Draws, true)
+	t := newTrials(variants, labels, c.Draws, true)
 	return &Plan{Parts: []batch.Part{t.Part}, Warnings: append(variants[0].Warnings, c.warning(variants[0])...), Summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
 		page := &report.Page{Title: fmt.Sprintf("%s: %d variants on the same guesses and noise", variants[0].Name, len(entries))}
 		page.Textf("%s", c.describe())

@@ -31,7 +31,7 @@ func (m *MonteCarlo) Plan() (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := newTrials("runs", []*scenario.Scenario{s}, []string{s.Name}, m.Draws, true)
+	t := newTrials([]*scenario.Scenario{s}, []string{s.Name}, m.Draws, true)
 	return &Plan{Parts: []batch.Part{t.Part}, Warnings: append(s.Warnings, m.warning(s)...), Summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
 		summary, err := t.summary(store, 0, t.Width)
 		if err != nil {

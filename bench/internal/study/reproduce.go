@@ -75,7 +75,7 @@ func (r *Reproduce) Plan() (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := newTrials("runs", variants, labels, draws, true)
+	t := newTrials(variants, labels, draws, true)
 	return &Plan{Parts: append(stability.Parts, t.Part), Summarise: func(ctx context.Context, store *batch.Store) (*Outcome, error) {
 		result := &reproduction{Format: resultFormat, Quick: r.Quick, page: &report.Page{Title: "Soltanian and Zhang, PACE (L4DC 2025): the paper's results beside ours"}}
 		if r.Quick {

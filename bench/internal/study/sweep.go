@@ -50,7 +50,7 @@ func (s *Sweep) Plan() (*Plan, error) {
 		}
 		labels[i] = strings.Join(overrides, " ")
 	}
-	t := newTrials("runs", variants, labels, s.Draws, false)
+	t := newTrials(variants, labels, s.Draws, false)
 	return &Plan{Parts: []batch.Part{t.Part}, Warnings: append(variants[0].Warnings, s.warning(variants[0])...), Summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
 		page := &report.Page{Title: fmt.Sprintf("%s: sweep over %d points", variants[0].Name, len(points))}
 		result := sweepResult{Format: resultFormat, Axes: s.Axes, Hidden: noteHidden(page, variants...)}

@@ -97,8 +97,8 @@ type trials struct {
 	labels   []string
 }
 
-func newTrials(name string, variants []*scenario.Scenario, labels []string, draws Draws, curves bool) *trials {
-	t := &trials{Part: batch.Part{Name: name, Jobs: len(variants) * draws.Runs, Width: scalarColumns}, Draws: draws, variants: variants, labels: labels}
+func newTrials(variants []*scenario.Scenario, labels []string, draws Draws, curves bool) *trials {
+	t := &trials{Part: batch.Part{Name: "runs", Jobs: len(variants) * draws.Runs, Width: scalarColumns}, Draws: draws, variants: variants, labels: labels}
 	if curves {
 		t.Width += 4 * moments
 	}

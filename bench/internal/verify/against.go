@@ -18,7 +18,7 @@ func ReadGradient(path string, n int) (scenario.Matrix, error) {
 		return nil, err
 	}
 	var grid scenario.Matrix
-	if start := strings.TrimSpace(content); strings.HasPrefix(start, "{") || strings.HasPrefix(start, "[") {
+	if start := strings.TrimSpace(content); strings.HasPrefix(start, "{") || strings.HasPrefix(start, "[") || strings.HasSuffix(path, ".json") {
 		grid, err = readJSON(path, content)
 	} else {
 		grid, err = table.ReadGrid(path, content, n)

@@ -54,7 +54,8 @@ func ReadWindow(source scenario.Source) (*Window, error) {
 		return nil, root.Err()
 	}
 	m := len(w.BSelf[0])
-	w.Dt, w.Integrator = root.Get("dt").Need("the sample time").Positive(0), root.Get("integrator").Choice("exact", catalog.Integrators.Names())
+	w.Dt = root.Get("dt").Need("the sample time").Positive(0)
+	w.Integrator = root.Get("integrator").Need("exact or euler, since the loss depends on it").Choice("exact", catalog.Integrators.Names())
 	w.RPeer, w.CrossPeer = scenario.ReadInputWeight(root.Get("r_peer"), len(w.BPeer[0])), scenario.ReadSymmetric(root.Get("cross_peer"), m)
 	w.Q = scenario.ReadSymmetric(root.Get("q").Need("the estimate of the peer's Q"), n)
 	if w.X = root.Get("x").Need("a row of states for each sample").Matrix(document.Any, n); len(w.X) < 2 || len(w.X) > limits.History {

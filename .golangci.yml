@@ -1,0 +1,6 @@
+version: "2"
+run:
+  build-tags: [browser]
+linters:
+  default: standard
+  enable: [errorlint, nilerr, unconvert, unparam]

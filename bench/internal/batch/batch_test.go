@@ -1,0 +1,129 @@
+package batch
+
+import (
+	"context"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lqgames/pace/internal/outdir"
+	"github.com/lqgames/pace/internal/testgame"
+)
+
+type counter struct{ left, steps atomic.Int64 }
+
+func (c *counter) Start(left, _ int) { c.left.Store(int64(left)) }
+func (c *counter) Step()             { c.steps.Add(1) }
+
+func valueOf(job int) float64 {
+	if job%10 == 0 {
+		return math.Inf(1)
+	}
+	return testgame.New(job).NormFloat64()
+}
+
+var part = Part{Name: "jobs", Jobs: 101, Width: 1, Run: func(_ context.Context, job int, values []float64) (string, error) {
+	values[0] = valueOf(job)
+	return "note", nil
+}}
+
+func runShard(t *testing.T, path string, shard Shard, workers int) (*Store, int) {
+	store, err := Open(path, "test", map[string]int{"size": 1}, shard)
+	require.NoError(t, err)
+	var done counter
+	require.NoError(t, store.Run(t.Context(), []Part{part}, workers, &done))
+	require.NoError(t, store.Close())
+	require.Equal(t, done.left.Load(), done.steps.Load())
+	return store, int(done.steps.Load())
+}
+
+func recordsIn(t *testing.T, path string) []byte {
+	data, err := os.ReadFile(filepath.Join(path, "jobs-1of1.records"))
+	require.NoError(t, err)
+	return data
+}
+
+func TestResumingRedoesOnlyWhatIsTornOrMissing(t *testing.T) {
+	path := t.TempDir()
+	runShard(t, path, Whole, 1)
+	want := recordsIn(t, path)
+	damaged := slices.Clone(want[:len(want)-300])
+	damaged[len(damaged)/2] ^= 1
+	require.NoError(t, os.WriteFile(filepath.Join(path, "jobs-1of1.records"), damaged, 0o600))
+	_, redone := runShard(t, path, Whole, 7)
+	require.Equal(t, 3, redone)
+	require.Equal(t, want, recordsIn(t, path))
+}
+
+func TestMergeNamesMissingShardsAndEqualsTheWhole(t *testing.T) {
+	whole, first, second := t.TempDir(), t.TempDir(), t.TempDir()
+	runShard(t, whole, Whole, 3)
+	store, _ := runShard(t, first, Shard{2, 4}, 2)
+	runShard(t, first, Shard{4, 4}, 2)
+	_, err := Merge(first, []*Store{store}, []Part{part})
+	require.ErrorContains(t, err, "1/4 (missing), 3/4 (missing)")
+
+	other, _ := runShard(t, second, Shard{1, 4}, 1)
+	runShard(t, second, Shard{3, 4}, 1)
+	merged, err := Merge(first, []*Store{store, other}, []Part{part})
+	require.NoError(t, err)
+	require.NoError(t, merged.Close())
+	require.Equal(t, recordsIn(t, whole), recordsIn(t, first))
+}
+
+func TestOtherSettingsAndSecondProcessesAreRefused(t *testing.T) {
+	path := t.TempDir()
+	store, err := Open(path, "test", map[string]int{"size": 1}, Whole)
+	require.NoError(t, err)
+	for want, open := range map[string]func() (*Store, error){
+		"other settings (size)": func() (*Store, error) { return Open(path, "test", map[string]int{"size": 2}, Whole) },
+		"in 1 shards, not 2":    func() (*Store, error) { return Open(path, "test", map[string]int{"size": 1}, Shard{1, 2}) },
+		"another process":       func() (*Store, error) { return Open(path, "test", map[string]int{"size": 1}, Whole) },
+	} {
+		_, err := open()
+		require.ErrorAs(t, err, new(*outdir.RefusedError))
+		require.ErrorContains(t, err, want)
+	}
+	require.NoError(t, store.Close())
+}
+
+func TestQuantilesMatchSorting(t *testing.T) {
+	store, _ := runShard(t, t.TempDir(), Whole, 2)
+	var sorted []float64
+	for job := 1; job < 101; job++ {
+		sorted = append(sorted, valueOf(job))
+	}
+	slices.Sort(sorted)
+	got, err := store.Quantiles(part, 1, 101, 1, []float64{0, 0.05, 0.5, 0.9, 0.95})
+	require.NoError(t, err)
+	require.Equal(t, []float64{sorted[0], sorted[4], sorted[49], sorted[89], math.Inf(1)}, got[0])
+}
+
+func TestShardsFromFlagsAndJobArrays(t *testing.T) {
+	array := func(id, first, last, count, step string) func(string) string {
+		return func(name string) string {
+			return map[string]string{"ID": id, "MIN": first, "MAX": last, "COUNT": count, "STEP": step}[name[len("SLURM_ARRAY_TASK_"):]]
+		}
+	}
+	for _, c := range []struct {
+		flag   string
+		getenv func(string) string
+		want   Shard
+	}{
+		{"", array("", "", "", "", ""), Whole}, {"", array("0", "0", "7", "8", "1"), Shard{1, 8}}, {"", array("8", "1", "8", "8", "1"), Shard{8, 8}},
+		{"", array("4", "0", "6", "4", "2"), Shard{3, 4}}, {"2/3", array("0", "0", "7", "8", "1"), Shard{2, 3}},
+	} {
+		got, err := ParseShard(c.flag, c.getenv)
+		require.NoError(t, err)
+		require.Equal(t, c.want, got)
+	}
+	for _, flag := range []string{"0/3", "4/3", "x", ""} {
+		_, err := ParseShard(flag, array("7", "1", "7", "3", "1"))
+		require.ErrorContains(t, err, "--shard")
+	}
+}

@@ -61,7 +61,18 @@ func TestOversizedInputIsRefusedUnderCapsOnMemoryAndTime(t *testing.T) {
 	require.NoError(t, os.Truncate(huge, 8<<30))
 	diagonal := func(n int) string { return "{diag: [" + strings.Repeat("1,", n) + "]}" }
 	wide := write(t, "wide.yaml", fmt.Sprintf("a: %s\nplayers: [&p {b: %[1]s, q: %[1]s, learn: full}, *p]\nx0: [%s]\ndt: 1\nduration: 1\n", diagonal(64), strings.Repeat("1,", 64)))
+	repeated := func(first, alias string, count int) string {
+		return "[" + first + strings.Repeat(", "+alias, count) + "]"
+	}
+	changes := repeated("{at: 1, q: &q {diag: "+strings.Repeat("1 ", 200)+"}}", "{at: 1, q: *q}", 1000)
+	for i := range 1000 {
+		changes = strings.Replace(changes, "{at: 1,", fmt.Sprintf("{at: %d,", i+2), 1)
+	}
 	for _, args := range [][]string{
+		{"solve", write(t, "echo.yaml", "a: "+repeated("&s "+strings.Repeat("1", 1<<20), "*s", 100_000))},
+		{"solve", write(t, "changes.yaml", fmt.Sprintf("a: %s\nplayers: {b: %[1]s, q: %[1]s, changes: %s}", diagonal(200), changes))},
+		{"solve", write(t, "breaks.yaml", "a:\n"+strings.Repeat("-\u0085", 10_000_000))},
+		{"solve", write(t, "key.json", `{"`+strings.Repeat("é", 10_000_000)+`": 1}`)},
 		{"solve", write(t, "bomb.yaml", bomb)}, {"solve", write(t, "loop.yaml", "a: &a [*a]")}, {"solve", huge}, {"fit", "hri", huge},
 		{"solve", write(t, "deep.json", strings.Repeat("[", 5000)+strings.Repeat("]", 5000))},
 		{"solve", write(t, "long.json", "["+strings.Repeat("0,", 5_000_000)+"0]")},

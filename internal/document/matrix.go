@@ -31,6 +31,10 @@ func (v Value) Matrix(rows, cols int) [][]float64 {
 			return nil
 		}
 	}
+	if v.outcome.numbers += len(grid) * len(grid[0]); v.outcome.numbers > maxNumbers {
+		v.Failf("the matrices up to here hold more than the limit of %d numbers; use a smaller problem", maxNumbers)
+		return nil
+	}
 	if flat && rows != 1 && (cols == 1 || cols == Any && rows != Any) {
 		grid = transposed(grid)
 	}

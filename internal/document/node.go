@@ -27,8 +27,9 @@ const (
 type Node struct {
 	kind  kind
 	text  string
-	keys  []string // of a mapping, beside its items
 	items []*Node
+	// The keys of a mapping stand beside its items: as written, and as compared.
+	keys, folded []string
 
 	source string
 	line   int // 0 where the source has no lines
@@ -53,8 +54,10 @@ func (e *Error) Error() string {
 	return place + ": " + e.Message
 }
 
-func (n *Node) index(key string) int {
-	return slices.IndexFunc(n.keys, func(k string) bool { return text.Fold(k) == text.Fold(key) })
+func (n *Node) index(key string) int { return slices.Index(n.folded, text.Fold(key)) }
+
+func (n *Node) appendField(key string, value *Node) {
+	n.keys, n.folded, n.items = append(n.keys, key), append(n.folded, text.Fold(key)), append(n.items, value)
 }
 
 // With returns the tree with "key.key=value" applied. An entry of a list is chosen
@@ -89,7 +92,7 @@ func (n *Node) with(path []string, value *Node) (_ *Node, err error) {
 		return value, nil
 	}
 	changed := *n
-	changed.keys, changed.items = slices.Clone(n.keys), slices.Clone(n.items)
+	changed.keys, changed.folded, changed.items = slices.Clone(n.keys), slices.Clone(n.folded), slices.Clone(n.items)
 	var chosen []int
 	switch n.kind {
 	case list:
@@ -101,11 +104,11 @@ func (n *Node) with(path []string, value *Node) (_ *Node, err error) {
 		if _, number := text.Float(path[0]); number {
 			return nil, &Error{Source: value.source, Message: "that value is not written as a list; set it whole"}
 		}
-		changed.keys, changed.items = []string{"name"}, []*Node{n}
+		changed.appendField("name", n)
 		fallthrough
 	default:
 		if changed.kind = mapping; changed.index(path[0]) < 0 {
-			changed.keys, changed.items = append(changed.keys, path[0]), append(changed.items, &Node{source: value.source})
+			changed.appendField(path[0], &Node{source: value.source})
 		}
 		chosen = []int{changed.index(path[0])}
 	}

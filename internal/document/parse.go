@@ -8,19 +8,18 @@ import (
 	"io/fs"
 	"os"
 	"regexp"
-	"strconv"
 	"strings"
-
-	"go.yaml.in/yaml/v3"
 
 	"github.com/lqgames/pace/internal/text"
 )
 
 const (
-	maxBytes  = 32 << 20
-	maxValues = 1_000_000 // also after aliases are expanded
-	maxDepth  = 32
-	maxKeys   = 1000
+	maxBytes    = 32 << 20
+	maxValues   = 1_000_000 // also after aliases are expanded
+	maxDepth    = 32
+	maxKeys     = 1000
+	maxKeyBytes = 200
+	maxNumbers  = 20_000_000 // in all matrices together, with the zeros of {diag: …}
 )
 
 // ReadText returns a file's text, and a warning if its encoding had to be guessed.
@@ -58,12 +57,7 @@ var commentLine = regexp.MustCompile(`(?m)^[ \t]*//.*$`)
 
 // Parse reads YAML, or JSON that may have lines of // comments.
 func Parse(source, content string) (*Node, error) {
-	// Every value follows one of these marks, so their count bounds the parser's memory.
-	marks := 0
-	for _, mark := range []string{",", "[", "{", "- ", "-\n", ": ", ":\n", "? ", "?\n"} {
-		marks += strings.Count(content, mark)
-	}
-	if marks > maxValues {
+	if countMarks(content) > maxValues {
 		return nil, &Error{Source: source, Message: fmt.Sprintf("it holds more than the limit of %d values; use a smaller problem", maxValues)}
 	}
 	if bare := commentLine.ReplaceAllString(content, ""); json.Valid([]byte(bare)) {
@@ -74,6 +68,21 @@ func Parse(source, content string) (*Node, error) {
 	return parseYAML(source, content)
 }
 
+// countMarks counts the marks that a value may follow, and so bounds the parser's memory.
+func countMarks(content string) (count int) {
+	for i := range len(content) - 1 {
+		switch next := content[i+1]; content[i] {
+		case ',', '[', '{':
+			count++
+		case '-', ':', '?':
+			if next <= ' ' || next > '~' { // YAML has line breaks beyond ASCII
+				count++
+			}
+		}
+	}
+	return count
+}
+
 func tooDeep(n *Node) error {
 	return &Error{Source: n.source, Line: n.line, Message: fmt.Sprintf("it is nested more than the limit of %d deep, or an alias contains itself", maxDepth)}
 }
@@ -82,11 +91,14 @@ func (n *Node) addField(key string, value *Node, line int) error {
 	if len(n.keys) >= maxKeys {
 		return &Error{Source: n.source, Line: line, Message: fmt.Sprintf("a mapping has more than the limit of %d keys", maxKeys)}
 	}
+	if len(key) > maxKeyBytes {
+		return &Error{Source: n.source, Line: line, Key: text.Shorten(key), Message: fmt.Sprintf("the key is over the limit of %d bytes; is a colon misplaced?", maxKeyBytes)}
+	}
 	if i := n.index(key); i >= 0 {
 		return &Error{Source: n.source, Line: line, Key: text.Shorten(key), Message: fmt.Sprintf("the key is also on line %d; keep one", n.items[i].line)}
 	}
 	value.line = line
-	n.keys, n.items = append(n.keys, key), append(n.items, value)
+	n.appendField(key, value)
 	return nil
 }
 
@@ -140,91 +152,4 @@ func (p *jsonParser) value(depth int) (*Node, error) {
 	}
 	p.next()
 	return n, nil
-}
-
-var yamlPlace = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
-
-func parseYAML(source, content string) (*Node, error) {
-	var root, second yaml.Node
-	decoder := yaml.NewDecoder(strings.NewReader(content))
-	err := decoder.Decode(&root)
-	if errors.Is(err, io.EOF) {
-		return &Node{source: source}, nil
-	}
-	if err == nil {
-		if err = decoder.Decode(&second); err == nil && second.Content[0].Tag != "!!null" {
-			return nil, &Error{Source: source, Line: second.Line, Message: "a second document starts here; keep one to a file"}
-		}
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		failure := &Error{Source: source, Message: "this is not YAML or JSON: " + text.Shorten(yamlPlace.ReplaceAllString(err.Error(), "")) +
-			"; check the brackets and quotes near here, and indent with spaces, not tabs"}
-		if match := yamlPlace.FindStringSubmatch(err.Error()); match != nil && match[1] != "" {
-			failure.Line, _ = strconv.Atoi(match[1])
-		} else if !strings.HasPrefix(source, overridePrefix) && strings.Contains(err.Error(), "found") {
-			failure.Line = 1 // the library leaves out the first line's number
-		}
-		return nil, failure
-	}
-	budget := maxValues
-	return convert(source, root.Content[0], 0, &budget)
-}
-
-func convert(source string, from *yaml.Node, depth int, budget *int) (*Node, error) {
-	n := &Node{source: source, line: from.Line}
-	if *budget--; *budget < 0 {
-		return nil, &Error{Source: source, Line: from.Line, Message: fmt.Sprintf("its aliases expand to more than the limit of %d values; write fewer", maxValues)}
-	}
-	if depth > maxDepth {
-		return nil, tooDeep(n)
-	}
-	if from.Kind == yaml.AliasNode {
-		return convert(source, from.Alias, depth+1, budget)
-	}
-	children := make([]*Node, len(from.Content))
-	for i, child := range from.Content {
-		var err error
-		if children[i], err = convert(source, child, depth+1, budget); err != nil {
-			return nil, err
-		}
-	}
-	switch {
-	case from.Kind == yaml.SequenceNode:
-		n.kind, n.items = list, children
-	case from.Kind == yaml.MappingNode:
-		n.kind = mapping
-		return n, n.addPairs(children)
-	case from.Tag != "!!null":
-		n.kind, n.text = scalar, from.Value
-	}
-	return n, nil
-}
-
-// addPairs adds keys and values, and then what the merge key << brings and they lack.
-func (n *Node) addPairs(pairs []*Node) error {
-	var merged []*Node
-	for i := 0; i < len(pairs); i += 2 {
-		key, value := pairs[i], pairs[i+1]
-		switch {
-		case key.text == "<<" && value.kind == mapping:
-			merged = append(merged, value)
-		case key.text == "<<" && value.kind == list:
-			merged = append(merged, value.items...)
-		default:
-			if err := n.addField(key.text, value, key.line); err != nil {
-				return err
-			}
-		}
-	}
-	for _, base := range merged {
-		for i, key := range base.keys {
-			if n.index(key) >= 0 {
-				continue
-			}
-			if err := n.addField(key, base.items[i], base.items[i].line); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }

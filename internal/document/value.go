@@ -21,6 +21,7 @@ type Value struct {
 type outcome struct {
 	err      error
 	warnings []string
+	numbers  int // in the matrices read so far
 }
 
 // Root starts a reading of the tree.

@@ -11,10 +11,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 SIZES = ((2, 15), (4, 35), (12, 50))
+ROUNDS = 11  # the two sides take turns, since a machine's speed drifts
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "GOMAXPROCS": "1"}
 
 
@@ -60,28 +62,43 @@ def race_runs(binary: str, timed: bool) -> None:
                   f"{theirs / mine:.0f} times", flush=True)
 
 
+def spread(ratios: Iterable[float]) -> str:
+    ordered = sorted(ratios)
+    return f"{statistics.median(ordered):.3g} times ({ordered[0]:.3g} to {ordered[-1]:.3g})"
+
+
 def race_gradients(binary: str, timed: bool) -> None:
     import torch_loss
     for n, history in SIZES:
+        bench = ("bench", f"--sizes={n}", f"--size={n}", f"--history={history}", f"--histories={history}",
+                 "--step-sizes=2", "--learn=full", "--engines=implicit")
         with tempfile.TemporaryDirectory() as folder:
-            cell = pace(binary, "bench", f"--sizes={n}", f"--size={n}", f"--history={history}",
-                        f"--histories={history}", "--step-sizes=2", "--learn=full", "--engines=implicit",
-                        "--repeats=21", f"--export-windows={folder}")["cells"][0]
+            pace(binary, *bench, f"--export-windows={folder}")
             path = pathlib.Path(folder, f"window-n{n}-N{history}.json")
             window = torch_loss.Window(json.loads(path.read_text()))
             ours = pace(binary, "gradcheck", str(path))["engines"]["implicit"]["gradient"]
         require_close(f"gradient at n = {n}, N = {history}", window.gradient(window.q).numpy(), ours, 1e-9)
-        if timed:
-            theirs, warm, cold = seconds(lambda: window.gradient(window.q), 200), cell["warm"], cell["cold"]
-            print(f"  PyTorch {1e3 * theirs:.2f} ms, implicit {1e6 * warm['median']:.1f} us warm: "
-                  f"{theirs / warm['median']:.1f} times ({theirs / cold['median']:.1f} from cold)", flush=True)
+        if not timed:
+            continue
+        rounds = [(seconds(lambda: window.gradient(window.q), 50), pace(binary, *bench)["cells"][0])
+                  for _ in range(ROUNDS)]
+        print(f"  PyTorch {1e3 * statistics.median(theirs for theirs, _ in rounds):.2f} ms")
+        for start in ("warm", "cold"):
+            mine = statistics.median(cell[start]["median"] for _, cell in rounds)
+            print(f"  implicit, {start}, {1e6 * mine:.1f} us: "
+                  f"{spread(theirs / cell[start]['median'] for theirs, cell in rounds)}", flush=True)
 
 
 def race_cores(binary: str) -> None:
     study = ("montecarlo", "steering", "--runs=200", "--guess=0:10")
-    ratios = [seconds(lambda: pace(binary, *study), 1) / seconds(lambda: pace(binary, *study, threads=2), 1)
-              for _ in range(3)]
-    print(f"Monte Carlo on two cores: {statistics.median(ratios):.2f} times one core")
+    ratios, ceilings = [], []
+    for _ in range(ROUNDS):
+        alone = seconds(lambda: pace(binary, *study), 1)
+        ratios.append(alone / seconds(lambda: pace(binary, *study, threads=2), 1))
+        # Processes that share nothing show what the machine's second core is worth.
+        with ThreadPoolExecutor(2) as pool:
+            ceilings.append(2 * alone / seconds(lambda: list(pool.map(lambda _: pace(binary, *study), range(2))), 1))
+    print(f"Monte Carlo on two cores: {spread(ratios)} one core; two separate processes: {spread(ceilings)}")
 
 
 def main() -> None:

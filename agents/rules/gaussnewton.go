@@ -27,21 +27,19 @@ const (
 // after a step that does not lower the loss.
 //
 // It adopts its first fit as soon as the history pins that to ten digits, and after
-// that one fit each time the history has been renewed. Refitting in every sample is
-// unstable between two agents: each fit magnifies the rounding that parts their beliefs,
-// and the next fit sees that gap. It holds still in directions where r is down to
+// that one fit each time the history has been renewed: refitting in every sample is
+// unstable between two agents. It holds still in directions where r is down to
 // rounding, and keeps the hidden part of Q at the first guess as far as positivity
 // allows. It has no memory, so under noise use [Kalman].
 type GaussNewton struct {
 	Iterations int     // at most, in one fit; default 40
 	Damping    float64 // default 1e-3
 
-	guess   *mat.SymDense
-	started bool // a history has filled, or a fit been adopted
-	// period is the samples between fits: the history, or less if jumps come sooner.
-	period, elapsed int
-	lastMove        []float64
-	share           float64 // of the last move that was made
+	guess    *mat.SymDense
+	started  bool // a history has filled, or a fit been adopted
+	cadence  cadence
+	lastMove []float64
+	share    float64 // of the last move that was made
 }
 
 func (r *GaussNewton) settings() lsq.Settings {
@@ -62,8 +60,8 @@ func (r *GaussNewton) Update(theta []float64, problem Problem) error {
 	if r.guess == nil {
 		r.guess, r.lastMove = lsq.Matrix(squares.Weights(), theta), make([]float64, len(theta))
 	}
-	due := r.due(squares)
-	if !due && (r.started || r.elapsed > 5 && r.elapsed%4 != 0) {
+	due := r.cadence.due(squares)
+	if !due && (r.started || r.cadence.elapsed > 5 && r.cadence.elapsed%4 != 0) {
 		return nil
 	}
 	r.started = due
@@ -78,19 +76,6 @@ func (r *GaussNewton) Update(theta []float64, problem Problem) error {
 		return err
 	}
 	return lsq.Anchor(squares, theta, hidden, r.guess)
-}
-
-// due counts from the last jump, so that two agents move at the same times and
-// neither's history holds a move of the other.
-func (r *GaussNewton) due(squares LeastSquares) bool {
-	capacity, elapsed := squares.History()
-	if elapsed <= r.elapsed || r.period == 0 {
-		if r.period = capacity; r.elapsed > 0 {
-			r.period = min(capacity, r.elapsed)
-		}
-	}
-	r.elapsed = elapsed
-	return elapsed%r.period == 0
 }
 
 // fit returns the parameters to adopt, or nil to hold still.

@@ -2,50 +2,74 @@ package rules
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
 
-// LBFGS takes one limited-memory BFGS step a sample, halved until the loss falls.
-// Both gradients of a curvature pair come from one history, so that the moving
-// history does not pass for curvature. With no pairs it tries θ − 2L·g/‖g‖², which
-// reaches the minimum of a round quadratic that is zero there. It needs no rate.
+// LBFGS fits the history by limited-memory BFGS steps, each halved until the loss falls.
+// With no curvature pairs it tries θ − 2L·g/‖g‖², which reaches the minimum of a round
+// quadratic that is zero there. It needs no rate. Like [GaussNewton], it fits once each
+// time the history has been renewed, and has no memory to average noise with.
 type LBFGS struct {
-	Memory int // the pairs kept; default 8
+	Memory     int // the pairs kept; default 8
+	Iterations int // at most, in one fit; default 40
 
+	cadence        cadence
 	steps, changes [][]float64
 }
 
-// Validate checks the settings.
-func (r *LBFGS) Validate() error { return positive("the memory", float64(cmp.Or(r.Memory, 8))) }
+func (r *LBFGS) iterations() int { return cmp.Or(r.Iterations, 40) }
 
-// Update implements [Rule].
+// Validate checks the settings.
+func (r *LBFGS) Validate() error {
+	return errors.Join(positive("the memory", float64(cmp.Or(r.Memory, 8))), positive("the number of iterations", float64(r.iterations())))
+}
+
+// Update implements [Rule]. A problem without a history is fitted every time.
 func (r *LBFGS) Update(theta []float64, problem Problem) error {
-	gradient, trial, next := make([]float64, len(theta)), make([]float64, len(theta)), make([]float64, len(theta))
-	loss, err := problem.Gradient(gradient, theta)
-	if err != nil || floats.Dot(gradient, gradient) == 0 {
-		return err
+	if history, ok := historyOf(problem); ok && !r.cadence.due(history) {
+		return nil
 	}
-	direction := r.direction(gradient, loss)
+	r.steps, r.changes = nil, nil // they describe a history that has passed
+	gradient := make([]float64, len(theta))
+	loss, err := problem.Gradient(gradient, theta)
+	for i := 0; err == nil && i < r.iterations() && floats.Dot(gradient, gradient) > 0; i++ {
+		lower := r.step(theta, gradient, loss, problem)
+		if lower < loss {
+			loss = lower
+		} else if r.steps == nil {
+			break
+		} else {
+			r.steps, r.changes = nil, nil // at a bound they can point uphill
+		}
+	}
+	return err
+}
+
+// step moves theta and its gradient to a lower loss, if it finds one, and returns the loss.
+func (r *LBFGS) step(theta, gradient []float64, loss float64, problem Problem) float64 {
+	direction, trial, next := r.direction(gradient, loss), make([]float64, len(theta)), make([]float64, len(theta))
 	for length := 1.0; length > 1e-3; length /= 2 {
 		// A trial that cannot be solved is only too long a step.
 		if problem.Project(floats.AddScaledTo(trial, theta, -length, direction)) != nil {
 			continue
 		}
 		step := floats.SubTo(make([]float64, len(theta)), trial, theta)
-		if lower, err := problem.Gradient(next, trial); err != nil || lower >= loss+1e-4*min(floats.Dot(gradient, step), 0) {
+		lower, err := problem.Gradient(next, trial)
+		if err != nil || !(lower < loss+1e-4*min(floats.Dot(gradient, step), 0)) {
 			continue
 		}
-		copy(theta, trial)
-		if floats.Sub(next, gradient); floats.Dot(step, next) > 1e-10*floats.Norm(step, 2)*floats.Norm(next, 2) {
+		if change := floats.SubTo(make([]float64, len(theta)), next, gradient); floats.Dot(step, change) > 1e-10*floats.Norm(step, 2)*floats.Norm(change, 2) {
 			from := max(len(r.steps)+1-cmp.Or(r.Memory, 8), 0)
-			r.steps, r.changes = append(r.steps[from:], step), append(r.changes[from:], next)
+			r.steps, r.changes = append(r.steps[from:], step), append(r.changes[from:], change)
 		}
-		return nil
+		copy(theta, trial)
+		copy(gradient, next)
+		return lower
 	}
-	r.steps, r.changes = nil, nil // they describe a history that has passed
-	return nil
+	return loss
 }
 
 // direction applies the inverse Hessian estimate by the two-loop recursion.

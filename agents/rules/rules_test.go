@@ -138,22 +138,22 @@ func TestSolverAdapterIsRightForOneParameter(t *testing.T) {
 }
 
 func TestLBFGSMatchesTheDenseBFGSUpdate(t *testing.T) {
-	problem, rule := bowl(), new(rules.LBFGS)
-	theta, before, after := []float64{1, 5}, make([]float64, 2), make([]float64, 2)
-	_, _ = problem.Gradient(before, theta)
-	require.NoError(t, rule.Update(theta, problem))
+	problem := bowl()
+	fit := func(iterations int) []float64 {
+		theta := []float64{1, 5}
+		require.NoError(t, (&rules.LBFGS{Iterations: iterations}).Update(theta, problem))
+		return theta
+	}
+	theta, before, after := fit(1), make([]float64, 2), make([]float64, 2)
+	_, _ = problem.Gradient(before, []float64{1, 5})
 	_, _ = problem.Gradient(after, theta)
 	s, y := mat.NewVecDense(2, []float64{theta[0] - 1, theta[1] - 5}), mat.NewVecDense(2, floats.SubTo(before, after, before))
 	rho := 1 / mat.Dot(s, y)
 	left := matrix.AddScaled(matrix.Identity(2), -rho, matrix.Mul(s, y.T()))
 	inverse := matrix.AddScaled(matrix.Scaled(1/rho/mat.Dot(y, y), matrix.Mul(left, left.T())), rho, matrix.Mul(s, s.T()))
 	want := floats.SubTo(make([]float64, 2), theta, matrix.Data(matrix.Mul(inverse, mat.NewVecDense(2, after))))
-	require.NoError(t, rule.Update(theta, problem))
-	require.InDeltaSlice(t, want, theta, 1e-12)
-	for range 20 {
-		require.NoError(t, rule.Update(theta, problem))
-	}
-	require.InDeltaSlice(t, bowlBottom, theta, 1e-9)
+	require.InDeltaSlice(t, want, fit(2), 1e-12)
+	require.InDeltaSlice(t, bowlBottom, fit(22), 1e-9)
 }
 
 func TestGaussNewtonMatchesTheDampedNormalEquations(t *testing.T) {

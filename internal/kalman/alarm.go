@@ -56,3 +56,17 @@ func (a *alarm) evidence(scale []float64) *losses.Linearization {
 	l.Loss = floats.Dot(l.Residuals, l.Residuals)
 	return l
 }
+
+// beyondDoubt is the test statistic, once a lasting error of the peer's is allowed for. Spread is a root of
+// θ's covariance. Without this, a restart shakes the agent's gain, which rings the peer's alarm, and so on for ever.
+func beyondDoubt(evidence *losses.Linearization, spread *mat.Dense) float64 {
+	count := len(evidence.Residuals)
+	covariance := matrix.Sym(matrix.Identity(count))
+	covariance.SymRankK(covariance, lastingDoubt, matrix.Mul(evidence.Jacobian, spread))
+	whitening := whiteningOf(covariance)
+	if whitening == nil {
+		return evidence.Loss
+	}
+	white := matrix.Mul(whitening, mat.NewDense(count, 1, evidence.Residuals))
+	return matrix.Dot(white, white)
+}

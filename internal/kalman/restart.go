@@ -26,7 +26,7 @@ func (f *Filter) listen(l *losses.Linearization, belief *lsq.Model, leverage flo
 	}
 	for _, alarm := range f.alarms {
 		alarm.add(l, max(1-leverage, 0))
-		if evidence := alarm.evidence(lsq.ScaleOf(l)); evidence.Loss > threshold {
+		if evidence := alarm.evidence(lsq.ScaleOf(l)); evidence.Loss > threshold && beyondDoubt(evidence, belief.Spread()) > threshold {
 			return evidence, true
 		}
 	}

@@ -14,10 +14,13 @@ import (
 // The peer acts on its own estimate, whose error is about as large as the filter's.
 // That is an error of the model, which the filter would otherwise integrate for ever.
 const (
-	// fading inflates the noise filter's covariance in each sample.
-	fading = 1.02
+	// fading inflates the noise filter's covariance in each sample. Less is more
+	// efficient, and lets the two agents' filters swing against each other.
+	fading = 1.04
 	// peerDoubt is the multiple of θ's variance that counts as noise on the peer's input.
 	peerDoubt = 3
+	// lastingDoubt is the multiple that an alarm allows as a steady error of that input.
+	lastingDoubt = 30
 )
 
 // whitener turns one-step errors into independent ones of unit variance.

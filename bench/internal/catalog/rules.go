@@ -69,7 +69,9 @@ var Rules = new(Shelf[func(*RuleOptions) rules.Rule]).
 	with("adagrad", func(o *RuleOptions) rules.Rule {
 		return &rules.AdaGrad{Rate: o.Rate(), Epsilon: o.positive("epsilon", 1e-8)}
 	}).
-	with("lbfgs", func(o *RuleOptions) rules.Rule { return &rules.LBFGS{Memory: o.count("memory", 8)} }).
+	with("lbfgs", func(o *RuleOptions) rules.Rule {
+		return &rules.LBFGS{Memory: o.count("memory", 8), Iterations: o.count("iterations", 40)}
+	}).
 	with("gauss-newton", func(o *RuleOptions) rules.Rule {
 		return &rules.GaussNewton{Iterations: o.count("iterations", 40), Damping: o.positive("damping", 1e-3)}
 	}).

@@ -40,7 +40,7 @@ func slow() bool { return os.Getenv("PACE_SLOW_TESTS") != "" }
 func TestKalmanUnderMeasurementNoise(t *testing.T) {
 	seeds := 4
 	if slow() {
-		seeds = 50
+		seeds = 200
 	}
 	var errors []float64
 	for _, result := range overSeeds(t, seeds, kalman, "noise.measurement=[0.01, 0.1]") {
@@ -50,6 +50,16 @@ func TestKalmanUnderMeasurementNoise(t *testing.T) {
 	t.Logf("median %.2f %%, worst %.2f %%", 100*slices.Sorted(slices.Values(errors))[seeds/2], 100*slices.Max(errors))
 	require.Less(t, slices.Sorted(slices.Values(errors))[seeds/2], 0.01)
 	require.Less(t, slices.Max(errors), 0.02)
+}
+
+// With these seeds, filters that take the peer's own error for a change of Q restart each other to the end.
+func TestKalmanFiltersDoNotKeepRestartingEachOther(t *testing.T) {
+	for _, seed := range []string{"seed=6096971193203428", "seed=7826100333043881"} {
+		for _, player := range play(t, "hri", kalman, "noise.measurement=[0.01, 0.1]", seed, "duration=18").Players {
+			require.NotNil(t, player.SettleTime, seed)
+			require.Less(t, *player.SettleTime, 10.0, seed)
+		}
+	}
 }
 
 // cramerRao returns the least standard deviation of each parameter for an unbiased estimator that sees

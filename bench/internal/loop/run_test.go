@@ -142,6 +142,14 @@ func TestAHiddenPartStaysAtItsGuessAndIsReported(t *testing.T) {
 	require.Less(t, *player.StandardErrors["Q[1,1]"], 1.0)
 }
 
+func TestLBFGSStaysAtTheTruthBetweenTwoAgents(t *testing.T) {
+	for _, clip := range []string{"learner.clip_gradient=null", "learner.clip_gradient=100"} {
+		for _, player := range play(t, "hri", "learner.rule=lbfgs", clip, "duration=12").Players {
+			require.Less(t, player.FinalError, 1e-6, clip)
+		}
+	}
+}
+
 func TestRateFreeRulesFollowAChangeOfCost(t *testing.T) {
 	change := "players.0.changes=[{at: 11, q: {diag: [40, 60]}}]"
 	player := play(t, "hri", gaussNewton, change, "duration=14").Players[0]

@@ -147,8 +147,8 @@ func (s *Scenario) readOptions(learner *Learner, l layers, used bool) {
 	if learner.UsesJacobian() && learner.ClipGradient > 0 {
 		l.value("clip_gradient").Failf("the rule %s uses no gradient; limit its steps with clip", learner.Rule)
 	}
-	if learner.Rule == "gauss-newton" && s.Noise.Noisy() {
-		l.value("rule").Warnf("gauss-newton has no memory to average noise with; the rule kalman has")
+	if (learner.Rule == "gauss-newton" || learner.Rule == "lbfgs") && s.Noise.Noisy() {
+		l.value("rule").Warnf("%s has no memory to average noise with; the rule kalman has", learner.Rule)
 	}
 	if learner.Rule == "kalman" && learner.Loss.Name != "mean-square" {
 		l.value("loss").Failf("the rule kalman weighs errors by the noise, and uses no loss; choose another rule for this loss")

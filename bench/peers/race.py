@@ -56,10 +56,13 @@ def race_runs(binary: str, timed: bool) -> None:
         if not timed:
             continue
         theirs = seconds(lambda: scipy_pace.run(scenario), 1)
+        # The peer's time leaves out Python's start, so ours is given with and without its own.
+        start = seconds(lambda: subprocess.run([binary, "--version"], capture_output=True, check=True), 15)
+        print(f"  SciPy {theirs:.1f} s; pace starts in {1e3 * start:.1f} ms")
         for engine in ("implicit", "adjoint"):
             mine = seconds(lambda: pace(binary, "run", name, "--set", f"learner.engine={engine}"), 15)
-            print(f"  SciPy {theirs:.1f} s, the whole pace process with {engine} {1e3 * mine:.1f} ms: "
-                  f"{theirs / mine:.0f} times", flush=True)
+            print(f"  {engine}, {1e3 * mine:.1f} ms: {theirs / mine:.0f} times, "
+                  f"and {theirs / (mine - start):.0f} without the start", flush=True)
 
 
 def spread(ratios: Iterable[float]) -> str:

@@ -53,11 +53,13 @@ type weightBuffer struct {
 	Parameterisation
 	sym    *mat.SymDense
 	packed []float64
+	own    pulling // or nil; asserted once, since the runtime allocates a cache for a repeated assertion
 }
 
 func newWeightBuffer(p Parameterisation) *weightBuffer {
 	n, _ := p.Dims()
-	return &weightBuffer{Parameterisation: p, sym: mat.NewSymDense(n, nil), packed: make([]float64, n*n)}
+	own, _ := p.(pulling)
+	return &weightBuffer{Parameterisation: p, sym: mat.NewSymDense(n, nil), packed: make([]float64, n*n), own: own}
 }
 
 func (w *weightBuffer) matrix(theta []float64) []float64 {
@@ -73,8 +75,8 @@ func (w *weightBuffer) derivative(theta []float64, i int) []float64 {
 }
 
 func (w *weightBuffer) pullback(dst, theta, qGradient []float64) {
-	if own, ok := w.Parameterisation.(pulling); ok {
-		own.pullback(dst, theta, qGradient)
+	if w.own != nil {
+		w.own.pullback(dst, theta, qGradient)
 		return
 	}
 	for i := range dst {

@@ -45,8 +45,8 @@ func (t *Tracker) Update(a mat.Matrix, q ...mat.Matrix) error {
 	if err == nil {
 		t.good.copyData(t.trial.game)
 		for k := range t.gains {
-			t.values[k].Copy(t.trial.values[k])
-			t.gains[k].Copy(t.trial.gains[k])
+			copy(matrix.Data(t.values[k]), matrix.Data(t.trial.values[k])) // Dense.Copy makes the runtime allocate, once in a while
+			copy(matrix.Data(t.gains[k]), matrix.Data(t.trial.gains[k]))
 		}
 		t.sweeps, t.stop = sweeps, stop
 		return nil

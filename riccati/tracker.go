@@ -45,8 +45,8 @@ func (t *Tracker) Update(a mat.Matrix, q ...mat.Matrix) error {
 	if err == nil {
 		t.good.copyData(t.trial.game)
 		for k := range t.gains {
-			copy(matrix.Data(t.values[k]), matrix.Data(t.trial.values[k])) // Dense.Copy makes the runtime allocate, once in a while
-			copy(matrix.Data(t.gains[k]), matrix.Data(t.trial.gains[k]))
+			matrix.Pack(matrix.Data(t.values[k]), t.trial.values[k]) // Dense.Copy makes the runtime allocate, once in a while
+			matrix.Pack(matrix.Data(t.gains[k]), t.trial.gains[k])
 		}
 		t.sweeps, t.stop = sweeps, stop
 		return nil

@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/agents/internal/kalman"
 	"github.com/lqgames/pace/agents/rules"
-	"github.com/lqgames/pace/internal/kalman"
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/losses"
 )

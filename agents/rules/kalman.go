@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/lqgames/pace/internal/kalman"
+	"github.com/lqgames/pace/agents/internal/kalman"
 	"github.com/lqgames/pace/internal/kernel"
 )
 

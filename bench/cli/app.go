@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lqgames/pace/bench/internal/outdir"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/outdir"
-	"github.com/lqgames/pace/internal/report"
 )
 
 // app is one call of the command line, with the flags that commands share.

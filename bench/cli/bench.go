@@ -11,11 +11,11 @@ import (
 
 	"github.com/lqgames/pace/bench/internal/catalog"
 	"github.com/lqgames/pace/bench/internal/limits"
+	"github.com/lqgames/pace/bench/internal/outdir"
 	"github.com/lqgames/pace/bench/internal/speed"
+	"github.com/lqgames/pace/bench/internal/text"
 	"github.com/lqgames/pace/bench/internal/verify"
 	"github.com/lqgames/pace/internal/lsq"
-	"github.com/lqgames/pace/internal/outdir"
-	"github.com/lqgames/pace/internal/text"
 )
 
 func (a *app) bench() *cobra.Command {

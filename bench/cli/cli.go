@@ -15,8 +15,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lqgames/pace/internal/document"
-	"github.com/lqgames/pace/internal/outdir"
+	"github.com/lqgames/pace/bench/internal/document"
+	"github.com/lqgames/pace/bench/internal/outdir"
 )
 
 // Main runs the command line of the process, and exits.

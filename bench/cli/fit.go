@@ -9,7 +9,7 @@ import (
 	"github.com/lqgames/pace/bench/internal/fit"
 	"github.com/lqgames/pace/bench/internal/logs"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/table"
+	"github.com/lqgames/pace/bench/internal/table"
 )
 
 func (a *app) fit() *cobra.Command {

@@ -6,9 +6,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lqgames/pace/bench/internal/present"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/report"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/text"
 	"github.com/lqgames/pace/riccati"
 )
 

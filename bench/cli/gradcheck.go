@@ -7,10 +7,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/outdir"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/bench/internal/verify"
-	"github.com/lqgames/pace/internal/outdir"
-	"github.com/lqgames/pace/internal/report"
 )
 
 const defaultSamples = 4

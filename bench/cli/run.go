@@ -8,10 +8,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/outdir"
 	"github.com/lqgames/pace/bench/internal/present"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/bench/internal/verify"
-	"github.com/lqgames/pace/internal/outdir"
 )
 
 // watchers see each row of a run.

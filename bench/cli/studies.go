@@ -12,7 +12,7 @@ import (
 	"github.com/lqgames/pace/bench/internal/limits"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/bench/internal/study"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 // drawFlags say how a study's runs differ.

@@ -15,10 +15,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/outdir"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/study"
-	"github.com/lqgames/pace/internal/outdir"
-	"github.com/lqgames/pace/internal/report"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 // studyFlags say how a study is run and shown. None changes its results.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/lqgames/pace/internal/outdir"
+	"github.com/lqgames/pace/bench/internal/outdir"
 	"github.com/lqgames/pace/internal/testgame"
 )
 

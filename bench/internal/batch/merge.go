@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"strings"
 
-	"github.com/lqgames/pace/internal/outdir"
+	"github.com/lqgames/pace/bench/internal/outdir"
 )
 
 // Merge copies the shards in the sources into one whole store at path. It names every shard that is missing or unfinished.

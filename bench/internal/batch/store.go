@@ -17,7 +17,7 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/lqgames/pace/internal/outdir"
+	"github.com/lqgames/pace/bench/internal/outdir"
 )
 
 const (

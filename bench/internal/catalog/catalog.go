@@ -9,7 +9,7 @@ import (
 
 	"github.com/lqgames/pace/agents"
 	"github.com/lqgames/pace/agents/rules"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/text"
 	"github.com/lqgames/pace/losses"
 )
 

@@ -9,12 +9,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/identify"
 	"github.com/lqgames/pace/bench/internal/limits"
 	"github.com/lqgames/pace/bench/internal/logs"
 	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/document"
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/lsq"
 	"github.com/lqgames/pace/internal/matrix"

@@ -7,10 +7,10 @@ import (
 	"strings"
 
 	"github.com/lqgames/pace/bench/internal/present"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/internal/report"
 )
 
 // Page describes a fit, with the reasons for doubt first.

@@ -8,8 +8,8 @@ import (
 	"unicode"
 
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/table"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/table"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 // role is something that a log may have a column for.

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/lqgames/pace/bench/internal/limits"
+	"github.com/lqgames/pace/bench/internal/table"
+	"github.com/lqgames/pace/bench/internal/text"
 	"github.com/lqgames/pace/internal/kernel"
-	"github.com/lqgames/pace/internal/table"
-	"github.com/lqgames/pace/internal/text"
 )
 
 // file is one log, as it is being read.

@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/report"
 	"github.com/lqgames/pace/losses"
 )
 

@@ -5,9 +5,9 @@ import (
 	"strings"
 
 	"github.com/lqgames/pace/bench/internal/identify"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/internal/report"
 	"github.com/lqgames/pace/riccati"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/report"
 )
 
 // Learner describes how a player learns, in a few words.

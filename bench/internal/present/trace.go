@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/kernel"
-	"github.com/lqgames/pace/internal/report"
 	"github.com/lqgames/pace/losses"
 )
 

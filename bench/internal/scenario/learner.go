@@ -7,9 +7,9 @@ import (
 
 	"github.com/lqgames/pace/agents/rules"
 	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/limits"
-	"github.com/lqgames/pace/internal/document"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 var learnerKeys = []string{"method", "rule", "rate", "options", "history", "engine", "loss", "floor", "clip", "clip_gradient", "schedule", "observer"}

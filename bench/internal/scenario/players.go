@@ -5,11 +5,11 @@ import (
 	"slices"
 
 	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/limits"
-	"github.com/lqgames/pace/internal/document"
+	"github.com/lqgames/pace/bench/internal/text"
 	"github.com/lqgames/pace/internal/lsq"
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/internal/text"
 	"github.com/lqgames/pace/riccati"
 )
 

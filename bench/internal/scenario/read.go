@@ -7,9 +7,9 @@ import (
 	"unicode"
 
 	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/limits"
-	"github.com/lqgames/pace/internal/document"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 // Purpose decides which keys a scenario needs.

@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/lqgames/pace/internal/document"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/document"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 //go:embed builtin/*.yaml

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lqgames/pace/internal/report"
+	"github.com/lqgames/pace/bench/internal/report"
 )
 
 func duration(seconds float64) string {

@@ -5,8 +5,8 @@ import (
 
 	"github.com/lqgames/pace/bench/internal/identify"
 	"github.com/lqgames/pace/bench/internal/present"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/report"
 	"github.com/lqgames/pace/riccati"
 )
 

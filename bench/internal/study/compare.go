@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/report"
 )
 
 // Compare runs variants of a scenario side by side, on the same guesses and noise.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/present"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/report"
 )
 
 // table2Row is one method's column of the paper's Table 2, for θh1, θh2, θr1 and θr2.

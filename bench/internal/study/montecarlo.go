@@ -6,8 +6,8 @@ import (
 
 	"github.com/lqgames/pace/bench/internal/batch"
 	"github.com/lqgames/pace/bench/internal/present"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/report"
 )
 
 // MonteCarlo runs one scenario from random guesses and noise.

@@ -7,11 +7,11 @@ import (
 	"strconv"
 
 	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/document"
 	"github.com/lqgames/pace/internal/kernel"
-	"github.com/lqgames/pace/internal/report"
 )
 
 // StabilityMap searches, for each history, the smallest rate that converges and the smallest that is unstable.

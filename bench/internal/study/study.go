@@ -8,7 +8,7 @@ import (
 	"io"
 
 	"github.com/lqgames/pace/bench/internal/batch"
-	"github.com/lqgames/pace/internal/report"
+	"github.com/lqgames/pace/bench/internal/report"
 )
 
 // resultFormat is the version of the study results that this release writes.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/lqgames/pace/bench/internal/batch"
 	"github.com/lqgames/pace/bench/internal/loop"
-	"github.com/lqgames/pace/internal/report"
+	"github.com/lqgames/pace/bench/internal/report"
 )
 
 var shares = []float64{0.05, 0.25, 0.5, 0.75, 0.95, 1}

@@ -9,9 +9,9 @@ import (
 
 	"github.com/lqgames/pace/bench/internal/batch"
 	"github.com/lqgames/pace/bench/internal/present"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/report"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 // Sweep runs a scenario over a grid of its keys.

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/document"
-	"github.com/lqgames/pace/internal/table"
+	"github.com/lqgames/pace/bench/internal/table"
 )
 
 // ReadGradient reads an n×n gradient: JSON, bare or under the key gradient, or CSV.

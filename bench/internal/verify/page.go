@@ -6,7 +6,7 @@ import (
 
 	"github.com/lqgames/pace/autodiff/gradcheck"
 	"github.com/lqgames/pace/bench/internal/catalog"
-	"github.com/lqgames/pace/internal/report"
+	"github.com/lqgames/pace/bench/internal/report"
 )
 
 // Result is that of `pace gradcheck`: one case for a window, or the samples of a run.

@@ -8,11 +8,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/outdir"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/lsq"
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/internal/outdir"
 	"github.com/lqgames/pace/losses"
 )
 

@@ -10,7 +10,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/lqgames/pace/internal/outdir"
+	"github.com/lqgames/pace/bench/internal/outdir"
 )
 
 // Page is a titled list of blocks.

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 const overridePrefix = "--set "

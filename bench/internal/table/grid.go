@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/lqgames/pace/internal/document"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/document"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 // ReadGrid reads a bare table of n×n numbers, or one row or column of them. It passes

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lqgames/pace/bench/internal/text"
 	"github.com/lqgames/pace/internal/kernel"
-	"github.com/lqgames/pace/internal/text"
 )
 
 // Value is a place in a document, which may be empty. The first mistake found

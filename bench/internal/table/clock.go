@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 // Clock reads a column of times as seconds from its first, keeping the digits that a float would lose on a time stamp.

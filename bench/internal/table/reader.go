@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lqgames/pace/internal/document"
-	"github.com/lqgames/pace/internal/text"
+	"github.com/lqgames/pace/bench/internal/document"
+	"github.com/lqgames/pace/bench/internal/text"
 )
 
 const (

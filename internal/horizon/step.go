@@ -1,0 +1,170 @@
+package horizon
+
+import (
+	"math"
+
+	"github.com/lqgames/pace/internal/kernel"
+)
+
+// optimality writes player k's rows of the system [S | Y | y], whose solution is S·[K | α] = [Y | y].
+// Each row is the derivative of the player's cost to go by one of its own inputs.
+func (s *Solver) optimality(stage *Stage, k int, next *Value, regularisation float64) {
+	n, m := s.n, s.m
+	first, count := s.starts[k], s.starts[k+1]-s.starts[k]
+	for input := first; input < first+count; input++ {
+		row := s.system[input*(m+n+1):][:m+n+1]
+		hessian := stage.Hessians[k][(n+input)*(n+m):][:n+m]
+		copy(row, hessian[n:])
+		copy(row[m:], hessian[:n])
+		offset := stage.Gradients[k][n+input]
+		clear(s.valueB)
+		for i := range n {
+			if b := stage.B[i*m+input]; b != 0 {
+				addScaled(s.valueB, b, next.Hessian[i*n:])
+				offset += b * next.Gradient[i]
+			}
+		}
+		addProduct(row[:m], 1, s.valueB, n, stage.B, m)
+		addProduct(row[m:m+n], 1, s.valueB, n, stage.A, n)
+		row[m+n] = offset + dot(s.valueB, stage.Drift)
+		copy(s.own[(input-first)*count:], row[first:first+count])
+		row[input] += regularisation
+	}
+	if !positiveDefinite(s.own, count) {
+		s.Convex[k] = false
+	}
+}
+
+// positiveDefinite reports whether symmetric elimination of a meets positive pivots alone. It overwrites a.
+func positiveDefinite(a []float64, n int) bool {
+	for i := range n {
+		pivot := a[i*n+i]
+		if !(pivot > 0) {
+			return false
+		}
+		for j := i + 1; j < n; j++ {
+			addScaled(a[j*n+i:(j+1)*n], -a[j*n+i]/pivot, a[i*n+i:])
+		}
+	}
+	return true
+}
+
+// solvePolicy solves the system by Gaussian elimination with scaled partial pivoting.
+// It reports false for a pivot that is no more than the rounding error of its own elimination.
+func (s *Solver) solvePolicy(gain, offset []float64) bool {
+	n, m := s.n, s.m
+	row := func(i int) []float64 { return s.system[i*(m+n+1):][:m+n+1] }
+	for i := range m {
+		s.pivotScale[i] = kernel.MaxAbs(row(i)[:m])
+	}
+	for i := range m {
+		best := i
+		for j := i + 1; j < m; j++ {
+			if math.Abs(row(j)[i])*s.pivotScale[best] > math.Abs(row(best)[i])*s.pivotScale[j] {
+				best = j
+			}
+		}
+		pivotRow, other := row(i), row(best)
+		for j := range pivotRow {
+			pivotRow[j], other[j] = other[j], pivotRow[j]
+		}
+		s.pivotScale[i], s.pivotScale[best] = s.pivotScale[best], s.pivotScale[i]
+		subtracted := 0.0
+		for j := range i {
+			subtracted += math.Abs(pivotRow[j] * row(j)[i])
+		}
+		if !(math.Abs(pivotRow[i]) > 4*float64(m)*kernel.Epsilon*subtracted) {
+			return false
+		}
+		for j := i + 1; j < m; j++ {
+			below := row(j)
+			below[i] /= pivotRow[i]
+			addScaled(below[i+1:], -below[i], pivotRow[i+1:])
+		}
+	}
+	for i := m - 1; i >= 0; i-- {
+		current := row(i)
+		for j := i + 1; j < m; j++ {
+			addScaled(current[m:], -current[j], row(j)[m:])
+		}
+		for j := m; j < len(current); j++ {
+			current[j] /= current[i]
+		}
+		copy(gain[i*n:], current[m:m+n])
+		offset[i] = current[m+n]
+	}
+	return kernel.Finite(gain...) && kernel.Finite(offset...)
+}
+
+// stageValue sets value to player k's cost of one step under the policy, where z = [I; −K]·x − (0, α).
+func (s *Solver) stageValue(value *Value, stage *Stage, k int, gain, offset []float64) {
+	n, m := s.n, s.m
+	hessian, gradient := stage.Hessians[k], stage.Gradients[k]
+	for i := range n + m {
+		row, weighted := hessian[i*(n+m):][:n+m], s.weighted[i*n:][:n]
+		copy(weighted, row)
+		addProduct(weighted, -1, row[n:], m, gain, n)
+		s.stepSlope[i] = gradient[i] - dot(offset, row[n:])
+	}
+	copy(value.Hessian, s.weighted)
+	addTransposedProduct(value.Hessian, -1, gain, s.weighted[n*n:], n)
+	copy(value.Gradient, s.stepSlope)
+	kernel.MatTVec(value.Gradient, -1, gain, s.stepSlope[n:])
+	value.Constant = -(dot(offset, s.stepSlope[n:]) + dot(offset, gradient[n:])) / 2
+}
+
+// addNextValue adds the cost to go from the next state, closed·x + push.
+func (s *Solver) addNextValue(value, next *Value) {
+	n := s.n
+	clear(s.product)
+	addProduct(s.product, 1, next.Hessian, n, s.closed, n)
+	addTransposedProduct(value.Hessian, 1, s.closed, s.product, n)
+	for i := range n {
+		for j := range i {
+			mean := (value.Hessian[i*n+j] + value.Hessian[j*n+i]) / 2
+			value.Hessian[i*n+j], value.Hessian[j*n+i] = mean, mean
+		}
+	}
+	copy(s.slope, next.Gradient)
+	kernel.MatVec(s.slope, 1, next.Hessian, s.push)
+	kernel.MatTVec(value.Gradient, 1, s.closed, s.slope)
+	value.Constant += next.Constant + (dot(s.push, s.slope)+dot(s.push, next.Gradient))/2
+}
+
+// addProduct adds scale·a·b to dst, for an a with inner columns and a b with cols columns.
+// It skips the zeros of a, of which the Jacobians and Hessians of real plants have many.
+func addProduct(dst []float64, scale float64, a []float64, inner int, b []float64, cols int) {
+	for i := 0; i*cols < len(dst); i++ {
+		row := dst[i*cols:][:cols]
+		for l, v := range a[i*inner:][:inner] {
+			if v != 0 {
+				addScaled(row, scale*v, b[l*cols:])
+			}
+		}
+	}
+}
+
+// addTransposedProduct adds scale·aᵀ·b to the n×n dst.
+func addTransposedProduct(dst []float64, scale float64, a, b []float64, n int) {
+	for l := 0; l*n < len(a); l++ {
+		for i, v := range a[l*n:][:n] {
+			if v != 0 {
+				addScaled(dst[i*n:][:n], scale*v, b[l*n:])
+			}
+		}
+	}
+}
+
+func addScaled(dst []float64, scale float64, x []float64) {
+	x = x[:len(dst)]
+	for i := range dst {
+		dst[i] += scale * x[i]
+	}
+}
+
+func dot(x, y []float64) (sum float64) {
+	for i, v := range x {
+		sum += v * y[i]
+	}
+	return sum
+}

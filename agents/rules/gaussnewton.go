@@ -7,10 +7,9 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/agents/internal/kalman"
 	"github.com/lqgames/pace/internal/lsq"
-	"github.com/lqgames/pace/losses"
 )
 
 const (
@@ -35,7 +34,7 @@ type GaussNewton struct {
 	Iterations int     // at most, in one fit; default 40
 	Damping    float64 // default 1e-3
 
-	guess    *mat.SymDense
+	guess    []float64
 	started  bool // a history has filled, or a fit been adopted
 	cadence  cadence
 	lastMove []float64
@@ -58,7 +57,7 @@ func (r *GaussNewton) Update(theta []float64, problem Problem) error {
 		return err
 	}
 	if r.guess == nil {
-		r.guess, r.lastMove = lsq.Matrix(squares.Weights(), theta), make([]float64, len(theta))
+		r.guess, r.lastMove = slices.Clone(theta), make([]float64, len(theta))
 	}
 	due := r.cadence.due(squares)
 	if !due && (r.started || r.cadence.elapsed > 5 && r.cadence.elapsed%4 != 0) {
@@ -71,16 +70,17 @@ func (r *GaussNewton) Update(theta []float64, problem Problem) error {
 	}
 	r.started = true
 	r.adopt(theta, fit, lsq.ScaleOf(l))
-	hidden, err := lsq.Hidden(l)
-	if err != nil {
-		return err
-	}
-	return lsq.Anchor(squares, theta, hidden, r.guess)
+	return lsq.Anchor(kalman.SpaceOf(squares), theta, l, r.guess)
 }
 
 // fit returns the parameters to adopt, or nil to hold still.
-func (r *GaussNewton) fit(squares LeastSquares, theta []float64, due bool) ([]float64, *losses.Linearization, error) {
-	before, err := squares.Linearize(theta)
+func (r *GaussNewton) fit(squares LeastSquares, theta []float64, due bool) ([]float64, *lsq.Linearization, error) {
+	space := kalman.SpaceOf(squares)
+	linearize := func(theta []float64) (*lsq.Linearization, error) {
+		l, err := squares.Linearize(theta)
+		return (*lsq.Linearization)(l), err
+	}
+	before, err := linearize(theta)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -89,7 +89,7 @@ func (r *GaussNewton) fit(squares LeastSquares, theta []float64, due bool) ([]fl
 		return nil, nil, err
 	}
 	fit := slices.Clone(theta)
-	l, _, err := lsq.Minimise(squares, fit, squares.Linearize, r.settings())
+	l, _, err := lsq.Minimise(space, fit, linearize, r.settings())
 	if err != nil {
 		return nil, nil, err
 	}
@@ -100,15 +100,19 @@ func (r *GaussNewton) fit(squares LeastSquares, theta []float64, due bool) ([]fl
 	length, misfit := floats.Norm(before.Residuals, 2), floats.Norm(l.Residuals, 2)
 	// The peer's copy of this rule must decide alike, so no threshold lies near the misfit's rounding.
 	exact := misfit <= max(aboveRounding*floats.Norm(l.Rounding, 2), exactShare*length)
-	switch n, _ := squares.Weights().Dims(); {
-	case exact && (due || end.Blur(lsq.Visible(l)) <= sharp):
+	if exact && (due || end.Blur(lsq.Visible(l)) <= sharp) {
 		return fit, l, nil
-	case !due || length < 3*min(misfit, roughness(l.Residuals, n)):
+	}
+	if !due {
 		return nil, nil, nil
+	}
+	newest, err := squares.Transitions(fit, 1)
+	if err != nil || length < 3*min(misfit, roughness(l.Residuals, len(newest.Residuals))) {
+		return nil, nil, err
 	}
 	// What the fit cannot explain, its weak directions magnify. One step, damped by that share, does not.
 	copy(fit, theta)
-	l, _, err = lsq.Minimise(squares, fit, squares.Linearize, lsq.Settings{Iterations: 1, Damping: start.Values[0] * misfit / length / length})
+	l, _, err = lsq.Minimise(space, fit, linearize, lsq.Settings{Iterations: 1, Damping: start.Values[0] * misfit / length / length})
 	return fit, l, err
 }
 

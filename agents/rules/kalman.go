@@ -55,7 +55,7 @@ func (r *Kalman) Update(theta []float64, problem Problem) error {
 		return err
 	}
 	if r.filter == nil {
-		r.filter = kalman.New(squares.Weights(), theta, r.Process, r.Measurement, r.forgetting())
+		r.filter = kalman.New(theta, r.Process, r.Measurement, r.forgetting())
 	}
 	return r.filter.Update(theta, squares)
 }

@@ -30,6 +30,9 @@ type Problem interface {
 }
 
 // LeastSquares is a [Problem] with residuals. Every problem that an agent passes is one.
+//
+// Weights parameterises a positive Q by the first entries of θ, and is nil if there is none. Any further
+// entries are named unknowns, whose bounds a problem may give by a method Unknowns() []losses.Unknown.
 type LeastSquares interface {
 	Problem
 	Weights() losses.Parameterisation

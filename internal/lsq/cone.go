@@ -6,62 +6,115 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/matrix"
 )
 
-// cone is the set of y for which I + Σ yᵢ·Fᵢ is positive definite. It holds zero.
+// onBoundary is the relative distance from the boundary that a point on it is taken to have,
+// since a barrier method must start inside.
+const onBoundary = 1e-13
+
+// cone is the set of y for which I + Σ yᵢ·faces[i] is positive definite, and 1 + wall·y is positive
+// for each wall. It holds zero.
 type cone struct {
-	n     int
 	faces []*mat.Dense
+	walls [][]float64
 }
 
-// newCone returns the y for which q + Σ yᵢ·changes[i] stays above keep·q.
-func newCone(q mat.Symmetric, changes []*mat.Dense, keep float64) (cone, bool) {
-	n := q.SymmetricDim()
-	units := make([]float64, n)
-	for i := range units {
-		units[i] = 1 / math.Sqrt(max(q.At(i, i), 1e-30*matrix.MaxAbs(q), 1e-300))
+// newCone returns the y for which θ + Σ yᵢ·directions[i] keeps Q above keep·Q, and each unknown
+// at more than keep times its distance from its bounds.
+func (s Space) newCone(theta []float64, directions [][]float64, keep float64) (c cone, ok bool) {
+	for entry, value := range theta {
+		slopes := make([]float64, len(directions))
+		for i, direction := range directions {
+			slopes[i] = direction[entry]
+		}
+		least := max(onBoundary*max(math.Abs(value), kernel.MaxAbs(slopes)), 1e-300)
+		lower, upper := s.bounds(entry)
+		for _, side := range []struct{ sign, room float64 }{{1, value - lower}, {-1, upper - value}} {
+			if !math.IsInf(side.room, 0) {
+				factor := side.sign / ((1 - keep) * max(side.room, least))
+				c.walls = append(c.walls, floats.ScaleTo(make([]float64, len(slopes)), factor, slopes))
+			}
+		}
 	}
-	unitless := matrix.Diagonal(units...)
-	values, vectors, ok := matrix.SymEigen(matrix.Sym(matrix.Mul(unitless, q, unitless)))
+	if s.weighted() == 0 {
+		return c, true
+	}
+	whiten, ok := inverseRoot(Matrix(s.Weights, theta), 1-keep)
 	if !ok {
 		return cone{}, false
 	}
-	for i, v := range values {
-		values[i] = 1 / math.Sqrt((1-keep)*max(v, 1e-13))
-	}
-	whiten := matrix.Mul(unitless, matrix.ScaleColumns(vectors, values))
-	c := cone{n: n}
-	for _, change := range changes {
+	for _, change := range s.changesOf(theta, directions...) {
 		c.faces = append(c.faces, matrix.Mul(whiten.T(), change, whiten))
 	}
 	return c, true
 }
 
-// slack factorises I + Σ yᵢ·Fᵢ, or returns nil outside the cone.
-func (c cone) slack(y []float64) *mat.Cholesky {
-	sum := matrix.Data(matrix.Identity(c.n))
+// inverseRoot returns a W with Wᵀ·(factor·q)·W = I. It frees q of its units first, so that small weights count.
+func inverseRoot(q mat.Symmetric, factor float64) (*mat.Dense, bool) {
+	units, least := make([]float64, q.SymmetricDim()), max(1e-30*matrix.MaxAbs(q), 1e-300)
+	for i := range units {
+		units[i] = 1 / math.Sqrt(max(q.At(i, i), least))
+	}
+	unitless := matrix.Diagonal(units...)
+	values, vectors, ok := matrix.SymEigen(matrix.Sym(matrix.Mul(unitless, q, unitless)))
+	if !ok {
+		return nil, false
+	}
+	for i, v := range values {
+		values[i] = 1 / math.Sqrt(factor*max(v, onBoundary))
+	}
+	return matrix.Mul(unitless, matrix.ScaleColumns(vectors, values)), true
+}
+
+// slack is how far inside the cone a point lies.
+type slack struct {
+	// factors are those of I + Σ yᵢ·faces[i], if there are faces.
+	factors mat.Cholesky
+	// logDet is the logarithm of its determinant times each wall's 1 + wall·y.
+	logDet float64
+}
+
+// slackAt returns nil outside the cone.
+func (c cone) slackAt(y []float64) *slack {
+	s := new(slack)
+	for _, wall := range c.walls {
+		room := 1 + floats.Dot(wall, y)
+		if !(room > 0) {
+			return nil
+		}
+		s.logDet += math.Log(room)
+	}
+	if len(c.faces) == 0 {
+		return s
+	}
+	n, _ := c.faces[0].Dims()
+	sum := matrix.Data(matrix.Identity(n))
 	for i, face := range c.faces {
 		floats.AddScaled(sum, y[i], matrix.Data(face))
 	}
-	var factors mat.Cholesky
-	if !factors.Factorize(mat.NewSymDense(c.n, sum)) {
+	if !s.factors.Factorize(mat.NewSymDense(n, sum)) {
 		return nil
 	}
-	return &factors
+	s.logDet += s.factors.LogDet()
+	return s
 }
 
-// nearest minimises Σ weights[i]·(yᵢ − target[i])² over the cone, by a barrier
-// method whose gap ends at the given share of the value at zero.
+func (c cone) contains(y []float64) bool { return c.slackAt(y) != nil }
+
+// nearest minimises Σ weights[i]·(yᵢ − target[i])² over the cone, by the barrier method (Boyd and
+// Vandenberghe, Convex Optimization, §11.3). Its gap ends at the given share of the value at zero.
 func (c cone) nearest(weights, target []float64, gap float64) []float64 {
-	if c.slack(target) != nil {
+	const weakening, newtonSteps = 20, 50
+	if c.contains(target) {
 		return target
 	}
 	b := barrier{cone: c, weights: weights, target: target}
 	y := make([]float64, len(target))
 	start := b.distance(y)
-	for b.strength = start; b.strength > gap*start; b.strength /= 20 {
-		for range 50 {
+	for b.strength = start; b.strength > gap*start; b.strength /= weakening {
+		for range newtonSteps {
 			if !b.improve(y) {
 				break
 			}
@@ -84,33 +137,55 @@ func (b barrier) distance(y []float64) (sum float64) {
 	return sum
 }
 
-// improve takes one damped Newton step, and reports whether another is worth taking.
-func (b barrier) improve(y []float64) bool {
-	slack := b.slack(y)
+// derivatives returns the gradient and Hessian of the barrier, over its strength.
+func (b barrier) derivatives(y []float64, here *slack) (*mat.VecDense, *mat.SymDense) {
+	gradient, hessian := make([]float64, len(y)), mat.NewSymDense(len(y), nil)
 	var root mat.TriDense
-	_ = root.InverseTri(slack.RawU()) // fails only by warning, near the boundary
-	seen := make([][]float64, len(y))
-	gradient, hessian := mat.NewVecDense(len(y), nil), mat.NewSymDense(len(y), nil)
+	if len(b.faces) > 0 {
+		_ = root.InverseTri(here.factors.RawU()) // fails only by warning, near the boundary
+	}
+	seen := make([][]float64, len(b.faces))
 	for i, face := range b.faces {
 		local := matrix.Mul(root.T(), face, &root)
 		seen[i] = matrix.Data(local)
-		gradient.SetVec(i, 2*b.weights[i]*(y[i]-b.target[i])/b.strength-mat.Trace(local))
+		gradient[i] = -mat.Trace(local)
 		for j := range i + 1 {
 			hessian.SetSym(j, i, floats.Dot(seen[i], seen[j]))
 		}
-		hessian.SetSym(i, i, hessian.At(i, i)*(1+1e-14)+2*b.weights[i]/b.strength)
 	}
+	for _, wall := range b.walls {
+		room := 1 + floats.Dot(wall, y)
+		floats.AddScaled(gradient, -1/room, wall)
+		hessian.SymRankOne(hessian, 1/(room*room), mat.NewVecDense(len(y), wall))
+	}
+	// The lift of the diagonal outweighs the rounding that would make the Hessian indefinite.
+	const lift = 1e-14
+	for i := range y {
+		gradient[i] += 2 * b.weights[i] * (y[i] - b.target[i]) / b.strength
+		hessian.SetSym(i, i, hessian.At(i, i)*(1+lift)+2*b.weights[i]/b.strength)
+	}
+	return mat.NewVecDense(len(y), gradient), hessian
+}
+
+// improve takes one damped Newton step, and reports whether another is worth taking.
+func (b barrier) improve(y []float64) bool {
+	const shortest, centred, sufficient = 1e-9, 0.01, 0.1
+	here := b.slackAt(y)
+	gradient, hessian := b.derivatives(y, here)
 	var factors mat.Cholesky
-	var step mat.VecDense
 	if !factors.Factorize(hessian) {
 		return false
 	}
+	var step mat.VecDense
 	_ = factors.SolveVecTo(&step, gradient) // the line search judges the step
 	decrement := mat.Dot(&step, gradient)
 	trial := make([]float64, len(y))
-	for length := 1.0; length > 1e-9 && decrement > 0.01; length /= 2 {
-		next := b.slack(floats.AddScaledTo(trial, y, -length, step.RawVector().Data))
-		if next != nil && (b.distance(trial)-b.distance(y))/b.strength-next.LogDet()+slack.LogDet() < -length*decrement/10 {
+	for length := 1.0; length > shortest && decrement > centred; length /= 2 {
+		next := b.slackAt(floats.AddScaledTo(trial, y, -length, step.RawVector().Data))
+		if next == nil {
+			continue
+		}
+		if (b.distance(trial)-b.distance(y))/b.strength-next.logDet+here.logDet < -sufficient*length*decrement {
 			copy(y, trial)
 			return true
 		}

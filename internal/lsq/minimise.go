@@ -7,11 +7,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/losses"
 )
 
 // Linearize evaluates a least-squares problem.
-type Linearize func(theta []float64) (*losses.Linearization, error)
+type Linearize func(theta []float64) (*Linearization, error)
 
 // Settings steer Minimise.
 type Settings struct {
@@ -35,7 +34,7 @@ type search struct {
 }
 
 // Minimise improves theta in place. It returns the linearisation there, and whether theta moved.
-func Minimise(space Space, theta []float64, linearize Linearize, settings Settings) (l *losses.Linearization, moved bool, err error) {
+func Minimise(space Space, theta []float64, linearize Linearize, settings Settings) (l *Linearization, moved bool, err error) {
 	if l, err = linearize(theta); err != nil {
 		return nil, false, err
 	}
@@ -46,13 +45,13 @@ func Minimise(space Space, theta []float64, linearize Linearize, settings Settin
 		}
 	}
 	for range settings.Iterations {
-		size := mat.Trace(Matrix(space.Weights(), theta))
+		size := space.trace(theta)
 		next := s.descend(theta, l)
 		if next == nil {
 			break
 		}
 		// From a guess that is far too small, Q grows for a while before the loss shows it.
-		stalled := next.Loss > (1-settings.Stall)*l.Loss && mat.Trace(Matrix(space.Weights(), theta)) < 2*size
+		stalled := next.Loss > (1-settings.Stall)*l.Loss && !(size > 0 && space.trace(theta) >= 2*size)
 		if l, moved = next, true; stalled {
 			break
 		}
@@ -61,19 +60,23 @@ func Minimise(space Space, theta []float64, linearize Linearize, settings Settin
 }
 
 // reach is how far the residuals move when θ changes by its own scale.
-func reach(l *losses.Linearization) float64 {
+func reach(l *Linearization) float64 {
 	return mat.Norm(matrix.ScaleColumns(l.Jacobian, ScaleOf(l)), 2)
 }
 
 // Grow multiplies Q until its reach has grown by the given factor, or the loss has doubled.
 // Where Q is far too small the gains are roots of it, and its slopes mislead.
 // It returns the linearisation at the new theta, or nil if theta stays.
-func Grow(space Space, theta []float64, l *losses.Linearization, linearize Linearize, factor float64) (grown *losses.Linearization) {
+func Grow(space Space, theta []float64, l *Linearization, linearize Linearize, factor float64) (grown *Linearization) {
+	// Beside unknowns, a small reach may be theirs to mend, and Q could grow without end.
+	if space.weighted() < len(theta) {
+		return nil
+	}
 	needed, bar := factor*reach(l), 2*l.Loss
-	q, trial := Matrix(space.Weights(), theta), slices.Clone(theta)
+	q, trial := Matrix(space.Weights, theta), slices.Clone(theta)
 	for tries := 0; tries < 40 && reach(l) < needed; tries++ {
 		q.ScaleSym(4, q)
-		err := space.Weights().Parameters(trial, q)
+		err := space.Weights.Parameters(trial, q)
 		if err == nil {
 			l, err = linearize(trial)
 		}
@@ -87,7 +90,7 @@ func Grow(space Space, theta []float64, l *losses.Linearization, linearize Linea
 }
 
 // model returns the model of l and its least damping, or nil where there is nothing to gain.
-func (s search) model(l *losses.Linearization) (*Model, float64) {
+func (s search) model(l *Linearization) (*Model, float64) {
 	model, err := NewModel(l, Weakest, s.Blur)
 	length := floats.Norm(l.Residuals, 2)
 	if err != nil || floats.Norm(model.pull, 2) <= 1e-7*length {
@@ -97,7 +100,7 @@ func (s search) model(l *losses.Linearization) (*Model, float64) {
 }
 
 // descend raises the damping until it finds a lower loss, moves there, and returns the linearisation.
-func (s search) descend(theta []float64, l *losses.Linearization) *losses.Linearization {
+func (s search) descend(theta []float64, l *Linearization) *Linearization {
 	model, damping := s.model(l)
 	for try := 0; model != nil && try < 8; try++ {
 		if trial, next := s.follow(theta, model, damping, l.Loss); next != nil {
@@ -114,7 +117,7 @@ func (s search) descend(theta []float64, l *losses.Linearization) *losses.Linear
 
 // follow takes a step, and up to three more while the loss is above the bar: a good step
 // along a curved valley first climbs its wall. A point that cannot be solved ends it.
-func (s search) follow(theta []float64, model *Model, damping, bar float64) ([]float64, *losses.Linearization) {
+func (s search) follow(theta []float64, model *Model, damping, bar float64) ([]float64, *Linearization) {
 	for steps := 0; model != nil && steps < 4; steps++ {
 		trial, err := model.Step(s.space, theta, damping)
 		if err != nil {

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/losses"
 )
 
 // keep is the share of itself that Q keeps, at least, through one step.
@@ -28,7 +27,7 @@ type Model struct {
 
 // NewModel decomposes l. It follows no direction that is weaker than the given share of the
 // strongest, nor one in which rounding would blur the step by more than blur, unless that is zero.
-func NewModel(l *losses.Linearization, share, blur float64) (*Model, error) {
+func NewModel(l *Linearization, share, blur float64) (*Model, error) {
 	m := &Model{scale: ScaleOf(l)}
 	var ok bool
 	if m.SVD, ok = matrix.Decompose(matrix.ScaleColumns(l.Jacobian, m.scale)); !ok {
@@ -51,11 +50,11 @@ func NewModel(l *losses.Linearization, share, blur float64) (*Model, error) {
 	return m, nil
 }
 
-// Step returns the θ that minimises ‖r + J·δ‖² + damping²·‖δ/scale‖² while Q stays positive.
+// Step returns the θ that minimises ‖r + J·δ‖² + damping²·‖δ/scale‖² within the space.
 func (m *Model) Step(space Space, theta []float64, damping float64) ([]float64, error) {
 	weights, target := m.target(damping)
 	directions := matrix.Rows(matrix.ScaleColumns(m.V.T(), m.scale))
-	return move(space, theta, changesOf(space.Weights(), theta, directions), weights, target, keep, 1e-12)
+	return space.move(theta, directions, weights, target, keep, 1e-12)
 }
 
 func (m *Model) target(damping float64) (weights, target []float64) {

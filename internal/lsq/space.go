@@ -1,145 +1,156 @@
-// Package lsq solves nonlinear least-squares problems over the parameters of a
-// positive matrix Q. Each Gauss-Newton step is the best one that keeps Q positive,
-// so it slides along the boundary where a shortened step would stick.
+// Package lsq solves nonlinear least-squares problems whose θ is the parameters of a positive
+// matrix Q, followed by scalar unknowns with bounds. Either part may be missing. Each Gauss-Newton
+// step is the best one that keeps Q positive and the unknowns within their bounds, so it slides
+// along the boundary where a shortened step would stick.
 package lsq
 
 import (
 	"errors"
-	"slices"
+	"math"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/internal/visible"
-	"github.com/lqgames/pace/losses"
 )
 
 var errNotFinite = errors.New("the least-squares problem is not finite; the state or the estimate has grown too large")
 
-// Space is where the parameters live.
-type Space interface {
-	Weights() losses.Parameterisation
-	Project(theta []float64) error
+// Weights is the part of losses.Parameterisation that a search needs. It may be nonlinear.
+// Parameters is handed a theta near the answer, from which it may iterate.
+type Weights interface {
+	Dims() (states, parameters int)
+	Matrix(q *mat.SymDense, theta []float64)
+	Derivative(dq *mat.SymDense, theta []float64, i int)
+	Parameters(theta []float64, q mat.Symmetric) error
 }
 
-// Matrix returns Q(θ).
-func Matrix(weights losses.Parameterisation, theta []float64) *mat.SymDense {
-	n, _ := weights.Dims()
+// Unknown has the fields of losses.Unknown. It has no bounds if Min and Max are both zero.
+type Unknown = struct {
+	Name            string
+	Guess, Min, Max float64
+}
+
+// Space is where θ lives. The zero value leaves all of θ free.
+type Space struct {
+	// Weights parameterises Q by the first entries of θ. Nil is no Q.
+	Weights Weights
+	// Unknowns describes the entries after those. Any further ones are free.
+	Unknowns []Unknown
+	// Project, unless it is nil, has the last word on each new θ.
+	Project func(theta []float64) error
+}
+
+// NewSpace returns the space of a problem whose unknowns are of a type such as losses.Unknown.
+func NewSpace[U ~Unknown](weights Weights, unknowns []U, project func(theta []float64) error) Space {
+	space := Space{Weights: weights, Project: project}
+	for _, unknown := range unknowns {
+		space.Unknowns = append(space.Unknowns, Unknown(unknown))
+	}
+	return space
+}
+
+// Matrix returns Q(θ), for a theta that starts with Q's parameters.
+func Matrix(weights Weights, theta []float64) *mat.SymDense {
+	n, count := weights.Dims()
 	q := mat.NewSymDense(n, nil)
-	weights.Matrix(q, theta)
+	weights.Matrix(q, theta[:count])
 	return q
 }
 
-// changesOf returns the change of Q along each direction of θ.
-func changesOf(weights losses.Parameterisation, theta []float64, directions [][]float64) []*mat.Dense {
-	n, _ := weights.Dims()
-	changes, derivative := make([]*mat.Dense, len(directions)), mat.NewSymDense(n, nil)
+// weighted counts the entries of θ that parameterise Q.
+func (s Space) weighted() int {
+	if s.Weights == nil {
+		return 0
+	}
+	_, count := s.Weights.Dims()
+	return count
+}
+
+// trace returns that of Q(θ), and zero if there is no Q.
+func (s Space) trace(theta []float64) float64 {
+	if s.weighted() == 0 {
+		return 0
+	}
+	return mat.Trace(Matrix(s.Weights, theta))
+}
+
+// bounds returns the interval of an entry of θ.
+func (s Space) bounds(entry int) (lower, upper float64) {
+	i := entry - s.weighted()
+	if i < 0 || i >= len(s.Unknowns) || s.Unknowns[i].Min == 0 && s.Unknowns[i].Max == 0 {
+		return math.Inf(-1), math.Inf(1)
+	}
+	return s.Unknowns[i].Min, s.Unknowns[i].Max
+}
+
+// changesOf returns the change of Q along each direction of θ, to first order.
+func (s Space) changesOf(theta []float64, directions ...[]float64) []*mat.Dense {
+	n, count := s.Weights.Dims()
+	changes := make([]*mat.Dense, len(directions))
 	for i := range changes {
 		changes[i] = mat.NewDense(n, n, nil)
 	}
-	for k := range theta {
-		weights.Derivative(derivative, theta, k)
-		flat := matrix.Flat(derivative)
+	derivative, flat := mat.NewSymDense(n, nil), make([]float64, n*n)
+	for k := range count {
+		s.Weights.Derivative(derivative, theta[:count], k)
+		matrix.Pack(flat, derivative)
 		for i, direction := range directions {
-			floats.AddScaled(matrix.Data(changes[i]), direction[k], flat)
+			if direction[k] != 0 {
+				floats.AddScaled(matrix.Data(changes[i]), direction[k], flat)
+			}
 		}
 	}
 	return changes
 }
 
-// move goes as near to the target, in the coordinates of changes, as keeps Q above
-// keep times itself. It moves straight in Q, where the hidden directions are straight.
-func move(space Space, theta []float64, changes []*mat.Dense, weights, target []float64, keep, gap float64) ([]float64, error) {
-	q := Matrix(space.Weights(), theta)
-	region, ok := newCone(q, changes, keep)
+// move returns θ + Σ yᵢ·directions[i] for the feasible y that minimises Σ weights[i]·(yᵢ − target[i])².
+// Q, and each unknown's distance from its bounds, keep at least the share keep of themselves.
+func (s Space) move(theta []float64, directions [][]float64, weights, target []float64, keep, gap float64) ([]float64, error) {
+	// Most steps are feasible as they are, and one direction is much cheaper to test than all.
+	step := combine(directions, target)
+	line, ok := s.newCone(theta, [][]float64{step}, keep)
+	if ok && !line.contains([]float64{1}) {
+		var region cone
+		if region, ok = s.newCone(theta, directions, keep); ok {
+			step = combine(directions, region.nearest(weights, target, gap))
+		}
+	}
 	if !ok {
 		return nil, errNotFinite
 	}
-	moved := mat.DenseCopyOf(q)
-	for i, amount := range region.nearest(weights, target, gap) {
-		floats.AddScaled(matrix.Data(moved), amount, matrix.Data(changes[i]))
-	}
-	next := slices.Clone(theta)
-	if err := space.Weights().Parameters(next, matrix.Sym(moved)); err != nil {
-		return nil, err
-	}
-	return next, space.Project(next)
+	return s.advance(theta, step)
 }
 
-// Hidden returns the directions of θ that the linearisation's exposure hides.
-func Hidden(l *losses.Linearization) ([][]float64, error) {
-	if l.Exposure == nil {
-		return nil, nil
+// combine returns Σ amounts[i]·directions[i].
+func combine(directions [][]float64, amounts []float64) []float64 {
+	sum := make([]float64, len(directions[0]))
+	for i, amount := range amounts {
+		floats.AddScaled(sum, amount, directions[i])
 	}
-	split, err := visible.Analyse(l.Exposure, ScaleOf(l), visible.Structural)
-	return split.Hidden, err
+	return sum
 }
 
-// Visible counts the directions of θ that move the best response.
-func Visible(l *losses.Linearization) int {
-	if l.Response != nil {
-		rows, cols := l.Response.Dims()
-		if svd, ok := matrix.Decompose(matrix.ScaleColumns(l.Exposure.Slice(0, rows, 0, cols), ScaleOf(l))); ok {
-			return svd.Rank(visible.Structural)
+// advance takes a step that is straight in Q, where the hidden directions are straight, and in the unknowns.
+func (s Space) advance(theta, step []float64) ([]float64, error) {
+	next := floats.AddTo(make([]float64, len(theta)), theta, step)
+	if count := s.weighted(); count > 0 {
+		q := Matrix(s.Weights, theta)
+		moved := matrix.Sym(matrix.AddScaled(q, 1, s.changesOf(theta, step)[0]))
+		// A long step in a curved parameterisation is a worse start for Parameters than none.
+		if !(matrix.Gap(Matrix(s.Weights, next), moved) <= matrix.Gap(q, moved)) {
+			copy(next[:count], theta)
+		}
+		if err := s.Weights.Parameters(next[:count], moved); err != nil {
+			return nil, err
 		}
 	}
-	return len(ScaleOf(l))
-}
-
-// Transport returns the T for which a change δ of θ at the second linearisation moves
-// the gain as T·δ does at the first. Data fix gains, so this carries information along with θ.
-func Transport(from, to *losses.Linearization) (*mat.Dense, bool) {
-	if from.Response == nil {
-		return nil, false
+	for i, v := range next {
+		lower, upper := s.bounds(i)
+		next[i] = min(max(v, lower), upper)
 	}
-	rows, count := from.Response.Dims()
-	change := matrix.AddScaled(to.Response, -1, from.Response)
-	units, raw := matrix.RowLengths(from.Exposure), matrix.RowLengths(from.Response)
-	for i := range rows {
-		floats.Scale(units[i]/max(raw[i], 1e-300), change.RawRowView(i))
+	if s.Project == nil {
+		return next, nil
 	}
-	svd, ok := matrix.Decompose(matrix.ScaleColumns(from.Exposure.Slice(0, rows, 0, count), from.Scale))
-	if !ok {
-		return nil, false
-	}
-	inverses := make([]float64, count)
-	for i := range svd.Rank(1e-8) {
-		inverses[i] = 1 / svd.Values[i]
-	}
-	inverse := matrix.Mul(matrix.Diagonal(from.Scale...), matrix.ScaleColumns(svd.V, inverses), svd.U.Slice(0, rows, 0, count).T())
-	return matrix.AddScaled(matrix.Identity(count), 1, matrix.Mul(inverse, change)), true
-}
-
-// Anchor moves theta along the hidden directions, which changes no gain, until Q
-// is as near to the guess as positivity allows, in the Frobenius norm.
-func Anchor(space Space, theta []float64, hidden [][]float64, guess mat.Symmetric) error {
-	if len(hidden) == 0 {
-		return nil
-	}
-	n := guess.SymmetricDim()
-	var flat [][]float64
-	for _, change := range changesOf(space.Weights(), theta, hidden) {
-		flat = append(flat, matrix.Data(change))
-	}
-	offset := matrix.Data(matrix.AddScaled(guess, -1, Matrix(space.Weights(), theta)))
-	var changes []*mat.Dense
-	var target []float64
-	for _, unit := range matrix.Orthonormal(flat) {
-		changes, target = append(changes, mat.NewDense(n, n, unit)), append(target, floats.Dot(unit, offset))
-	}
-	next, err := move(space, theta, changes, slices.Repeat([]float64{1}, len(target)), target, 0, 1e-7)
-	if err == nil {
-		copy(theta, next)
-	}
-	return err
-}
-
-// ScaleOf returns the linearisation's scale, or ones.
-func ScaleOf(l *losses.Linearization) []float64 {
-	if l.Scale != nil {
-		return l.Scale
-	}
-	_, count := l.Jacobian.Dims()
-	return slices.Repeat([]float64{1}, count)
+	return next, s.Project(next)
 }

@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/internal/lsq"
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/losses"
 )
 
 // alarm gathers evidence that the recent innovations lean one way: a score test.
@@ -27,7 +27,7 @@ func improbable(freedom int, exponent float64) float64 {
 }
 
 // add takes in innovations, of which the given share is not explained by the estimate's own uncertainty.
-func (a *alarm) add(l *losses.Linearization, share float64) {
+func (a *alarm) add(l *lsq.Linearization, share float64) {
 	floats.Scale(a.memory, a.score)
 	for i, innovation := range l.Residuals {
 		floats.AddScaled(a.score, share*innovation, l.Jacobian.RawRowView(i))
@@ -37,9 +37,9 @@ func (a *alarm) add(l *losses.Linearization, share float64) {
 }
 
 // evidence returns the score as whitened residuals with their Jacobian. Its Loss is the test statistic.
-func (a *alarm) evidence(scale []float64) *losses.Linearization {
+func (a *alarm) evidence(scale []float64) *lsq.Linearization {
 	count := len(a.score)
-	l := &losses.Linearization{Residuals: make([]float64, count), Rounding: make([]float64, count), Jacobian: mat.NewDense(count, count, nil), Scale: scale}
+	l := &lsq.Linearization{Residuals: make([]float64, count), Rounding: make([]float64, count), Jacobian: mat.NewDense(count, count, nil), Scale: scale}
 	units := matrix.Diagonal(scale...)
 	values, vectors, _ := matrix.SymEigen(matrix.Sym(matrix.Mul(units, a.variance, units)))
 	for i, value := range values {
@@ -59,7 +59,7 @@ func (a *alarm) evidence(scale []float64) *losses.Linearization {
 
 // beyondDoubt is the test statistic, once a lasting error of the peer's is allowed for. Spread is a root of
 // θ's covariance. Without this, a restart shakes the agent's gain, which rings the peer's alarm, and so on for ever.
-func beyondDoubt(evidence *losses.Linearization, spread *mat.Dense) float64 {
+func beyondDoubt(evidence *lsq.Linearization, spread *mat.Dense) float64 {
 	count := len(evidence.Residuals)
 	covariance := matrix.Sym(matrix.Identity(count))
 	covariance.SymRankK(covariance, lastingDoubt, matrix.Mul(evidence.Jacobian, spread))

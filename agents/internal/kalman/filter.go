@@ -14,13 +14,6 @@ import (
 	"github.com/lqgames/pace/losses"
 )
 
-// Problem gives the filter its data.
-type Problem interface {
-	lsq.Space
-	History() (capacity, elapsed int)
-	Transitions(theta []float64, count int) (*losses.Transitions, error)
-}
-
 // priorWidth is the prior's deviation, in units of the parameters' scale.
 const priorWidth = 2
 
@@ -28,7 +21,7 @@ const priorWidth = 2
 type Filter struct {
 	process, measurement []float64
 	forgetting           float64
-	guess                *mat.SymDense
+	guess                []float64
 
 	mean, deviations []float64
 	root             *mat.Dense // of the information
@@ -40,10 +33,10 @@ type Filter struct {
 }
 
 // New returns a filter that starts at theta, for noise with the given deviations.
-func New(weights losses.Parameterisation, theta, process, measurement []float64, forgetting float64) *Filter {
+func New(theta, process, measurement []float64, forgetting float64) *Filter {
 	f := &Filter{
 		process: slices.Clone(process), measurement: slices.Clone(measurement), forgetting: forgetting,
-		guess: lsq.Matrix(weights, theta), mean: slices.Clone(theta), origin: slices.Clone(theta),
+		guess: slices.Clone(theta), mean: slices.Clone(theta), origin: slices.Clone(theta),
 	}
 	f.resetAlarms()
 	return f
@@ -86,7 +79,7 @@ func (f *Filter) advance(problem Problem) (update Update, err error) {
 	}
 	newRows, before := belief.U.Slice(0, len(l.Residuals), 0, len(f.mean)), slices.Clone(f.mean)
 	if evidence, rings := f.listen(l, belief, matrix.Dot(newRows, newRows)); !rings {
-		f.mean, err = belief.Step(problem, f.mean, 0)
+		f.mean, err = belief.Step(SpaceOf(problem), f.mean, 0)
 	} else if l, err = f.restart(problem, evidence); err == nil {
 		update.Restarted, before = true, slices.Clone(f.mean)
 		belief, err = f.combine(l, nil)
@@ -101,7 +94,9 @@ func (f *Filter) advance(problem Problem) (update Update, err error) {
 			return update, err
 		}
 	}
-	err = lsq.Anchor(problem, f.mean, f.hidden, f.guess)
+	if len(f.hidden) > 0 {
+		err = lsq.Anchor(SpaceOf(problem), f.mean, l, f.guess)
+	}
 	f.whitener.follow(before, f.mean)
 	update.Process, update.Measurement = f.whitener.process, f.whitener.measurement
 	update.Theta = matrix.Scaled(-1, matrix.Mul(update.Spread, newRows.T(), f.whitener.whitening))
@@ -120,15 +115,15 @@ func (f *Filter) resetWhitener(t *losses.Transitions) (err error) {
 // of the well-known directions would pass for knowledge of the others.
 func (f *Filter) relinearise(problem Problem, here *losses.Transitions) *mat.Dense {
 	moved := floats.SubTo(make([]float64, len(f.mean)), f.mean, f.origin)
-	if floats.Div(moved, lsq.ScaleOf(&here.Linearization)); f.root == nil || kernel.MaxAbs(moved) < 0.01 {
+	if floats.Div(moved, lsq.ScaleOf(plain(here))); f.root == nil || kernel.MaxAbs(moved) < 0.01 {
 		return nil
 	}
 	there, err := problem.Transitions(f.origin, 1)
 	if copy(f.origin, f.mean); err != nil {
 		return nil
 	}
-	forward, ok := lsq.Transport(&there.Linearization, &here.Linearization)
-	back, backOK := lsq.Transport(&here.Linearization, &there.Linearization)
+	forward, ok := lsq.Transport(plain(there), plain(here))
+	back, backOK := lsq.Transport(plain(here), plain(there))
 	if !ok || !backOK {
 		return nil
 	}
@@ -137,7 +132,7 @@ func (f *Filter) relinearise(problem Problem, here *losses.Transitions) *mat.Den
 }
 
 // combine stacks the innovations, the fading old information, if any, and the prior that takes its place.
-func (f *Filter) combine(l *losses.Linearization, old *mat.Dense) (*lsq.Model, error) {
+func (f *Filter) combine(l *lsq.Linearization, old *mat.Dense) (*lsq.Model, error) {
 	rows, priorShare := matrix.Rows(l.Jacobian), 1.0
 	if old != nil {
 		rows, priorShare = append(rows, matrix.Rows(matrix.Scaled(math.Sqrt(f.forgetting), old))...), 1-f.forgetting
@@ -149,7 +144,7 @@ func (f *Filter) combine(l *losses.Linearization, old *mat.Dense) (*lsq.Model, e
 	}
 	residuals := make([]float64, len(rows))
 	copy(residuals, l.Residuals)
-	return lsq.NewModel(&losses.Linearization{Residuals: residuals, Jacobian: matrix.FromRows(rows), Scale: l.Scale}, 0, 0)
+	return lsq.NewModel(&lsq.Linearization{Residuals: residuals, Jacobian: matrix.FromRows(rows), Scale: l.Scale}, 0, 0)
 }
 
 // StandardErrors is infinite for a parameter that a hidden direction changes.

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/lqgames/pace/internal/lsq"
-	"github.com/lqgames/pace/losses"
 )
 
 // A sample raises a false alarm with a probability below exp(−rarely), or
@@ -19,7 +18,7 @@ func (f *Filter) resetAlarms() {
 
 // listen reports whether the innovations are too large or too one-sided for chance,
 // and for the second gives the evidence. Their leverage is the share that the old uncertainty explains.
-func (f *Filter) listen(l *losses.Linearization, belief *lsq.Model, leverage float64) (evidence *losses.Linearization, rings bool) {
+func (f *Filter) listen(l *lsq.Linearization, belief *lsq.Model, leverage float64) (evidence *lsq.Linearization, rings bool) {
 	threshold := improbable(len(f.mean), rarely)
 	if belief.Values[0] < 1.2/priorWidth {
 		threshold = improbable(len(f.mean), lightly)
@@ -35,8 +34,8 @@ func (f *Filter) listen(l *losses.Linearization, belief *lsq.Model, leverage flo
 
 // restart refits the history in the directions where it stands out from the noise,
 // or else follows the alarm's longer memory. It returns the history's innovations there.
-func (f *Filter) restart(problem Problem, evidence *losses.Linearization) (*losses.Linearization, error) {
-	history := func(theta []float64) (*losses.Linearization, error) {
+func (f *Filter) restart(problem Problem, evidence *lsq.Linearization) (*lsq.Linearization, error) {
+	history := func(theta []float64) (*lsq.Linearization, error) {
 		all, err := problem.Transitions(theta, math.MaxInt)
 		if err == nil {
 			err = f.resetWhitener(all)
@@ -51,7 +50,7 @@ func (f *Filter) restart(problem Problem, evidence *losses.Linearization) (*loss
 		return l, err
 	}
 	f.resetAlarms()
-	l, moved, err := lsq.Minimise(problem, f.mean, history, lsq.Settings{Iterations: 20, Damping: 1e-3, Stall: 0.01})
+	l, moved, err := lsq.Minimise(SpaceOf(problem), f.mean, history, lsq.Settings{Iterations: 20, Damping: 1e-3, Stall: 0.01})
 	if err != nil {
 		return nil, err
 	}
@@ -61,8 +60,8 @@ func (f *Filter) restart(problem Problem, evidence *losses.Linearization) (*loss
 			return nil, err
 		}
 		if short := math.Sqrt(evidence.Loss) / model.Values[0]; short > 5 {
-			lsq.Grow(problem, f.mean, l, history, short/2)
-		} else if f.mean, err = model.Step(problem, f.mean, 1); err != nil {
+			lsq.Grow(SpaceOf(problem), f.mean, l, history, short/2)
+		} else if f.mean, err = model.Step(SpaceOf(problem), f.mean, 1); err != nil {
 			return nil, err
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/lapack/lapack64"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/internal/lsq"
 	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/losses"
 )
@@ -53,9 +54,9 @@ func newWhitener(process, measurement []float64, n, parameters int) (*whitener, 
 }
 
 // whiten consumes the transitions and returns their innovations. The deviations are θ's, or nil.
-func (w *whitener) whiten(t *losses.Transitions, deviations []float64) (*losses.Linearization, error) {
+func (w *whitener) whiten(t *losses.Transitions, deviations []float64) (*lsq.Linearization, error) {
 	n, width := w.estimate.Dims()
-	l := t.Linearization
+	l := *plain(t)
 	l.Residuals, l.Jacobian, l.Rounding, l.Loss = nil, mat.NewDense(len(t.Residuals), width-1, nil), nil, 0
 	noise := matrix.Diagonal(w.measurement...)
 	for first := 0; first < len(t.Residuals); first += n {

@@ -12,7 +12,6 @@ import (
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/lsq"
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/losses"
 )
 
 // estimate is the costs that best explain some of the rows.
@@ -25,8 +24,8 @@ type estimate struct {
 }
 
 // linearize sets out the instrumented residuals of every output that the costs can change, each over its unit.
-func (e *estimate) linearize(at *equilibrium, unit func(r *regression, output int) float64) *losses.Linearization {
-	l := &losses.Linearization{Scale: at.scale}
+func (e *estimate) linearize(at *equilibrium, unit func(r *regression, output int) float64) *lsq.Linearization {
+	l := &lsq.Linearization{Scale: at.scale}
 	columns := make([][]float64, len(at.slopes))
 	for _, r := range e.regressions {
 		x, y := r.moments()
@@ -99,9 +98,9 @@ func newEstimate(ctx context.Context, m *model, data *samples, starts [][]float6
 }
 
 // descend weighs the outputs by their size first: their noise can differ by many decades, which makes narrow valleys.
-func (e *estimate) descend(ctx context.Context, theta []float64) (l *losses.Linearization, err error) {
+func (e *estimate) descend(ctx context.Context, theta []float64) (l *lsq.Linearization, err error) {
 	for _, unit := range []func(*regression, int) float64{bySize, byNoise} {
-		l, _, err = lsq.Minimise(e.model, theta, func(theta []float64) (*losses.Linearization, error) {
+		l, _, err = lsq.Minimise(lsq.Space{Weights: e.Weights(), Project: e.Project}, theta, func(theta []float64) (*lsq.Linearization, error) {
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}

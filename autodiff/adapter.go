@@ -18,13 +18,15 @@ type adapter struct {
 	op    Op
 	id    uint32 // its hash: distinct, so that no two ops merge
 	types []hm.Type
+	// wanted marks the inputs that get a gradient.
+	wanted []bool
 }
 
 var _ gorgonia.SDOp = (*adapter)(nil)
 
 func newAdapter(op Op, inputs gorgonia.Nodes) *adapter {
 	op.Shape = slices.Clone(op.Shape)
-	a := &adapter{op: op, id: adapterCount.Add(1)}
+	a := &adapter{op: op, id: adapterCount.Add(1), wanted: slices.Repeat([]bool{op.Backward != nil}, len(inputs))}
 	for _, input := range inputs {
 		a.types = append(a.types, typeOf(input.Dims()))
 	}
@@ -53,12 +55,10 @@ func (a *adapter) InferShape(...gorgonia.DimSizer) (tensor.Shape, error) {
 	return tensor.Shape(a.op.Shape).Clone(), nil
 }
 
-func (a *adapter) DiffWRT(inputs int) []bool {
-	return slices.Repeat([]bool{a.op.Backward != nil}, inputs)
-}
+func (a *adapter) DiffWRT(int) []bool { return a.wanted }
 
 func (a *adapter) SymDiff(inputs gorgonia.Nodes, output, gradient *gorgonia.Node) (gorgonia.Nodes, error) {
-	return a.op.backward(inputs, output, gradient)
+	return a.op.backward(inputs, a.wanted, output, gradient)
 }
 
 // Do serves gorgonia's machines. They overwrite results, so each is new.

@@ -61,7 +61,7 @@ func differentiate(graph Graph) (live, gradients gorgonia.Nodes, err error) {
 		return nil, nil, nil
 	}
 	reached := map[*gorgonia.Node]bool{}
-	ordered(gorgonia.Nodes{graph.Cost}, reached, differentiableChildren)
+	prune(ordered(gorgonia.Nodes{graph.Cost}, reached, differentiableChildren), graph.Wrt)
 	live = slices.DeleteFunc(slices.Clone(graph.Wrt), func(node *gorgonia.Node) bool { return !reached[node] })
 	if len(live) == 0 {
 		return nil, nil, errors.New("the cost depends on none of the inputs in Wrt")
@@ -70,6 +70,25 @@ func differentiate(graph Graph) (live, gradients gorgonia.Nodes, err error) {
 		return nil, nil, fmt.Errorf("gorgonia cannot differentiate the cost: %w", err)
 	}
 	return live, gradients, nil
+}
+
+// prune tells each pure op which of its inputs depend on wrt, so that the others get no backward pass.
+// Each of the nodes comes after its children.
+func prune(nodes, wrt gorgonia.Nodes) {
+	active := map[*gorgonia.Node]bool{}
+	for _, node := range wrt {
+		active[node] = true
+	}
+	for _, node := range nodes {
+		for _, child := range differentiableChildren(node) {
+			active[node] = active[node] || active[child]
+		}
+		if ours, ok := node.Op().(*adapter); ok && ours.op.Pure {
+			for i, child := range childrenOf(node) {
+				ours.wanted[i] = ours.wanted[i] && active[child]
+			}
+		}
+	}
 }
 
 // ordered lists the unseen nodes under roots, each after its children.

@@ -20,12 +20,22 @@ type Op struct {
 	// Backward fills inGradients, which start as zeros, from the gradient of out.
 	// It runs after Forward on the same values. With nil, the result counts as a constant.
 	Backward func(inGradients [][]float64, outGradient, out []float64, in [][]float64) error
+	// Tangent is forward mode. It fills outTangent, which starts as zeros, with the change of out for
+	// the changes of the inputs, of which a nil one is zero. It runs after Forward on the same values.
+	// With nil, Backward stands in for it, at the cost of one call for each entry of the result.
+	Tangent func(outTangent []float64, inTangents [][]float64, out []float64, in [][]float64) error
+	// Pure promises that the result depends on the inputs alone. A [Program] then skips the op
+	// while they stay the same, and gives Backward a nil gradient for an input that needs none.
+	Pure bool
 }
 
 // Apply adds op to the graph of its inputs. Its node never merges with another.
 func Apply(op Op, inputs ...*gorgonia.Node) (*gorgonia.Node, error) {
 	if op.Forward == nil || len(inputs) == 0 || slices.ContainsFunc(op.Shape, func(size int) bool { return size < 1 }) {
 		return nil, fmt.Errorf("op %q needs a Forward function, an input and a shape of positive sizes", op.Name)
+	}
+	if op.Tangent != nil && op.Backward == nil {
+		return nil, fmt.Errorf("op %q has a Tangent and no Backward, so its gradient would be zero; give it both", op.Name)
 	}
 	for i, input := range inputs {
 		if input == nil || input.Dtype() != tensor.Float64 {
@@ -39,22 +49,37 @@ func Apply(op Op, inputs ...*gorgonia.Node) (*gorgonia.Node, error) {
 	return node, nil
 }
 
-// backward adds the node that computes every input's gradient at once, and returns its parts.
-func (op Op) backward(inputs gorgonia.Nodes, output, gradient *gorgonia.Node) (gorgonia.Nodes, error) {
+// backward adds the node that computes the wanted inputs' gradients at once. It returns a node
+// for each of them, and nil for the others.
+func (op Op) backward(inputs gorgonia.Nodes, wanted []bool, output, gradient *gorgonia.Node) (gorgonia.Nodes, error) {
 	if op.Backward == nil {
 		return nil, errors.New(op.Name + " has no gradient")
 	}
 	count := len(inputs)
-	shapes, parts := make([][]int, count), make([][]float64, count)
+	var places []int
+	var shapes [][]int
 	for i, input := range inputs {
-		shapes[i] = input.Shape().Clone()
-	}
-	return applyParts(Op{Name: "gradient of " + op.Name, Forward: func(out []float64, in [][]float64) error {
-		for i := range parts {
-			parts[i], out = out[:len(in[i])], out[len(in[i]):]
+		if wanted[i] {
+			places, shapes = append(places, i), append(shapes, input.Shape().Clone())
 		}
-		return op.Backward(parts, in[count+1], in[count], in[:count])
-	}}, shapes, append(slices.Clone(inputs), output, gradient)...)
+	}
+	views := make([][]float64, count)
+	forward := func(out []float64, in [][]float64) error {
+		for _, i := range places {
+			views[i], out = out[:len(in[i])], out[len(in[i]):]
+		}
+		return op.Backward(views, in[count+1], in[count], in[:count])
+	}
+	operands := append(slices.Clone(inputs), output, gradient)
+	parts, err := applyParts(Op{Name: "gradient of " + op.Name, Forward: forward}, shapes, operands...)
+	if err != nil {
+		return nil, err
+	}
+	gradients := make(gorgonia.Nodes, count)
+	for k, i := range places {
+		gradients[i] = parts[k]
+	}
+	return gradients, nil
 }
 
 // applyParts applies an op with several results, laid end to end, and returns a node for each.
@@ -73,26 +98,33 @@ func applyParts(op Op, shapes [][]int, inputs ...*gorgonia.Node) (gorgonia.Nodes
 	if err != nil {
 		return nil, err
 	}
-	parts, next := make(gorgonia.Nodes, len(shapes)), 0
+	parts, start := make(gorgonia.Nodes, len(shapes)), 0
 	for i, shape := range shapes {
-		start := next
-		next += sizeOf(shape)
-		parts[i], err = Apply(Op{
-			Name: "part of " + op.Name, Shape: shape,
-			Forward: func(out []float64, in [][]float64) error {
-				copy(out, in[0][start:])
-				return nil
-			},
-			Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
-				copy(inGradients[0][start:], outGradient)
-				return nil
-			},
-		}, whole)
-		if err != nil {
+		if parts[i], err = Apply(partOp("part of "+op.Name, start, shape), whole); err != nil {
 			return nil, err
 		}
+		start += sizeOf(shape)
 	}
 	return parts, nil
+}
+
+// partOp takes consecutive entries of its input, from start on.
+func partOp(name string, start int, shape []int) Op {
+	return Op{
+		Name: name, Shape: shape, Pure: true,
+		Forward: func(out []float64, in [][]float64) error {
+			copy(out, in[0][start:])
+			return nil
+		},
+		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
+			copy(inGradients[0][start:], outGradient)
+			return nil
+		},
+		Tangent: func(outTangent []float64, inTangents [][]float64, _ []float64, _ [][]float64) error {
+			copy(outTangent, inTangents[0][start:])
+			return nil
+		},
+	}
 }
 
 func sizeOf(shape []int) int {

@@ -3,6 +3,7 @@ package autodiff
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
@@ -22,6 +23,13 @@ type Program struct {
 	steps   []step
 	split   int
 	results [2][]*slot // what must be finite after each part
+
+	// clock orders the changes of values, so that a pure op can tell whether its inputs are news to it.
+	clock uint64
+	// current says that Forward has succeeded since the last change of an input.
+	current bool
+	// source is the input of the last Differentiate.
+	source *slot
 }
 
 // slot holds one node's value.
@@ -29,13 +37,26 @@ type slot struct {
 	node  *gorgonia.Node
 	data  []float64 // nil for a node that is not float64
 	value gorgonia.Value
+
+	changedAt uint64
+	// tangent is the value's change in forward mode, if moves is set. Otherwise that change is zero.
+	tangent []float64
+	moves   bool
 }
 
+// step computes one node.
 type step struct {
-	out     *slot
-	forward func(out []float64, in [][]float64) error // nil for one of gorgonia's ops
-	data    [][]float64
-	inputs  []*slot
+	out *slot
+	// op is zero for an op that gorgonia itself runs.
+	op             Op
+	inputs         []*slot
+	data, tangents [][]float64 // of the inputs
+	// ranAt is zero until the op has succeeded.
+	ranAt uint64
+
+	// jacobian serves an op that has no Tangent.
+	jacobian   []float64
+	jacobianAt uint64
 }
 
 func link(forward, backward, roots, wrt, live, gradients gorgonia.Nodes) (*Program, error) {
@@ -78,9 +99,11 @@ func (p *Program) add(node *gorgonia.Node) error {
 	if node.Op() == nil {
 		return nil
 	}
-	s := step{out: out}
+	s := step{out: out, tangents: make([][]float64, len(children))}
 	if ours, ok := node.Op().(*adapter); ok {
-		s.forward = ours.op.Forward
+		s.op = ours.op
+	} else if lowered, ok := lower(node); ok {
+		s.op = lowered
 	}
 	for _, child := range children {
 		s.inputs, s.data = append(s.inputs, p.slots[child]), append(s.data, p.slots[child].data)
@@ -105,26 +128,40 @@ func (s *slot) store(value gorgonia.Value) error {
 
 // Set gives an input its value, by rows.
 func (p *Program) Set(input *gorgonia.Node, data []float64) error {
-	s := p.slots[input]
-	if s == nil || !input.IsVar() {
-		return errors.New("the node is not an input of this program")
+	s, err := p.input(input, data)
+	if err == nil && !slices.Equal(s.data, data) {
+		copy(s.data, data)
+		p.clock++
+		s.changedAt, p.current = p.clock, false
+	}
+	return err
+}
+
+// input returns the slot of an input that has as many entries as data.
+func (p *Program) input(node *gorgonia.Node, data []float64) (*slot, error) {
+	s := p.slots[node]
+	if s == nil || !node.IsVar() {
+		return nil, errors.New("the node is not an input of this program")
 	}
 	if len(data) != len(s.data) {
-		return fmt.Errorf("the input %s has %d entries, not %d", input.Name(), len(s.data), len(data))
+		return nil, fmt.Errorf("the input %s has %d entries, not %d", node.Name(), len(s.data), len(data))
 	}
-	copy(s.data, data)
-	return nil
+	return s, nil
 }
 
 // Forward computes the cost and the outputs.
-func (p *Program) Forward() error { return run(p.steps[:p.split], p.results[0]) }
+func (p *Program) Forward() error {
+	err := p.run(p.steps[:p.split], p.results[0])
+	p.current = err == nil
+	return err
+}
 
 // Run computes the cost, the outputs and the gradients.
 func (p *Program) Run() error {
 	if err := p.Forward(); err != nil {
 		return err
 	}
-	return run(p.steps[p.split:], p.results[1])
+	return p.run(p.steps[p.split:], p.results[1])
 }
 
 // Value returns a view of a node's value, which the next run overwrites. It is
@@ -142,12 +179,19 @@ func (s *slot) view() []float64 {
 	return s.data
 }
 
-func run(steps []step, results []*slot) (err error) {
+func (p *Program) run(steps []step, results []*slot) (err error) {
 	defer recoverInto(&err)
 	for i := range steps {
-		if err := steps[i].run(); err != nil {
-			return fmt.Errorf("%v: %w", steps[i].out.node.Op(), err)
+		s := &steps[i]
+		if s.upToDate() {
+			continue
 		}
+		p.clock++
+		s.ranAt, s.out.changedAt = 0, p.clock
+		if err := s.run(); err != nil {
+			return fmt.Errorf("%v: %w", s.out.node.Op(), err)
+		}
+		s.ranAt = p.clock
 	}
 	for _, result := range results {
 		if !kernel.Finite(result.data...) {
@@ -166,10 +210,20 @@ func firstNotFinite(steps []step) error {
 	return ErrNotFinite
 }
 
+// upToDate reports whether the op is pure, and has run since its inputs last changed.
+func (s *step) upToDate() bool {
+	for _, input := range s.inputs {
+		if input.changedAt > s.ranAt {
+			return false
+		}
+	}
+	return s.op.Pure && s.ranAt > 0
+}
+
 func (s *step) run() error {
-	if s.forward != nil {
+	if s.op.Forward != nil {
 		clear(s.out.data)
-		return s.forward(s.out.data, s.data)
+		return s.op.Forward(s.out.data, s.data)
 	}
 	values := make([]gorgonia.Value, len(s.inputs))
 	for i, input := range s.inputs {

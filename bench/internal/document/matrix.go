@@ -3,24 +3,27 @@ package document
 import (
 	"slices"
 	"strings"
+
+	"github.com/lqgames/pace/bench/internal/expr"
 )
 
 // Any stands for a size that the document decides.
 const Any = -1
 
-// maxSide bounds {diag: …} before its square is allocated.
-const maxSide = 1000
+// Matrix returns a matrix of the given size, or nil. It may be a list of rows, text in MATLAB's or
+// NumPy's notation, {diag: […]}, a number, or a flat list for one row or column. Any entry may be an expression.
+func (v Value) Matrix(rows, cols int) [][]float64 { return v.evaluate(v.writtenMatrix(rows, cols)) }
 
-// Matrix returns a matrix of the given size, or nil. It may be a list of rows, text
-// such as "[0 1; 0 -0.2]", {diag: […]}, a number, or a flat list for one row or column.
-func (v Value) Matrix(rows, cols int) [][]float64 {
+// Vector returns a row or a column of the given length, or nil.
+func (v Value) Vector(length int) []float64 {
+	return slices.Concat(v.evaluate(v.writtenVector(length))...)
+}
+
+func (v Value) writtenMatrix(rows, cols int) expr.Matrix {
 	if !v.Given() || v.Err() != nil {
 		return nil
 	}
 	grid, flat := v.grid()
-	if v.Err() != nil {
-		return nil
-	}
 	if len(grid) == 0 || len(grid[0]) == 0 {
 		v.Failf("it is empty; give its numbers")
 		return nil
@@ -28,15 +31,13 @@ func (v Value) Matrix(rows, cols int) [][]float64 {
 	for i, row := range grid {
 		if len(row) != len(grid[0]) {
 			v.Failf("row %d has %d entries and row 1 has %d; make the rows equally long", i+1, len(row), len(grid[0]))
-			return nil
 		}
 	}
-	if v.outcome.numbers += len(grid) * len(grid[0]); v.outcome.numbers > maxNumbers {
-		v.Failf("the matrices up to here hold more than the limit of %d numbers; use a smaller problem", maxNumbers)
+	if !v.count(len(grid) * len(grid[0])) {
 		return nil
 	}
 	if flat && rows != 1 && (cols == 1 || cols == Any && rows != Any) {
-		grid = transposed(grid)
+		grid = grid.Transposed()
 	}
 	switch {
 	case flat && rows > 1 && cols > 1:
@@ -51,9 +52,9 @@ func (v Value) Matrix(rows, cols int) [][]float64 {
 	return nil
 }
 
-// Vector returns a row or a column of the given length, or nil.
-func (v Value) Vector(length int) []float64 {
-	grid := v.Matrix(Any, Any)
+// writtenVector returns a matrix of one row, or nil.
+func (v Value) writtenVector(length int) expr.Matrix {
+	grid := v.writtenMatrix(Any, Any)
 	if grid == nil {
 		return nil
 	}
@@ -64,45 +65,36 @@ func (v Value) Vector(length int) []float64 {
 	case length != Any && len(vector) != length:
 		v.Failf("it has %d entries, and needs %d", len(vector), length)
 	default:
-		return vector
+		return expr.Matrix{vector}
 	}
 	return nil
 }
 
-func transposed(row [][]float64) (column [][]float64) {
-	for _, entry := range row[0] {
-		column = append(column, []float64{entry})
-	}
-	return column
-}
-
 // grid also reports whether the value is one flat list, whose direction is open.
-func (v Value) grid() (grid [][]float64, flat bool) {
-	switch v.node.kind {
-	case scalar:
-		grid = v.parseRows(v.node.text)
+func (v Value) grid() (grid expr.Matrix, flat bool) {
+	nested := func(item *Node) bool { return item.kind != scalar }
+	switch {
+	case v.IsWord():
+		grid = v.parseRows(v.node.text, expr.ParseMatrix)
 		return grid, len(grid) == 1
-	case mapping:
-		diagonal := v.Only("diag").Get("diag").Need("the diagonal, as {diag: [100, 25]}").Vector(Any)
-		if len(diagonal) > maxSide {
-			v.Failf("it has %d entries, over the limit of %d", len(diagonal), maxSide)
+	case v.IsMapping():
+		diagonal := v.Only("diag").Get("diag").Need("the diagonal, as {diag: [100, 25]}").writtenVector(Any)
+		entries := slices.Concat(diagonal...)
+		if len(entries) > expr.MaxSide {
+			v.Failf("it has %d entries, over the limit of %d", len(entries), expr.MaxSide)
 			return nil, false
 		}
-		for i, entry := range diagonal {
-			grid = append(grid, make([]float64, len(diagonal)))
-			grid[i][i] = entry
-		}
-		return grid, false
-	}
-	if !slices.ContainsFunc(v.node.items, func(item *Node) bool { return item.kind != scalar }) {
-		return v.flatList()
+		return expr.Diagonal(entries), false
+	case !slices.ContainsFunc(v.node.items, nested):
+		grid = v.flatList()
+		return grid, len(grid) == 1
 	}
 	for _, row := range v.Items() {
-		if row.node.kind != list || slices.ContainsFunc(row.node.items, func(item *Node) bool { return item.kind != scalar }) {
+		if row.node.kind != list || slices.ContainsFunc(row.node.items, nested) {
 			row.Failf("a row must be a list of numbers, with none missing")
 			return nil, false
 		}
-		entries, _ := row.flatList()
+		entries := row.flatList()
 		if len(entries) > 1 {
 			row.Failf("a row cannot hold a semicolon; write the matrix as a list of rows, or as one text")
 		}
@@ -112,43 +104,52 @@ func (v Value) grid() (grid [][]float64, flat bool) {
 }
 
 // flatList reads a list of words. YAML makes one of an unquoted [0 1; 0, -2] too.
-func (v Value) flatList() ([][]float64, bool) {
+func (v Value) flatList() expr.Matrix {
 	words := make([]string, len(v.node.items))
 	for i, item := range v.node.items {
-		if words[i] = item.text; strings.Contains(item.text, ",") || strings.TrimSpace(item.text) == "" {
-			v.Items()[i].Number(0) // notes the mistake
+		words[i] = item.text
+		if strings.Contains(item.text, ",") || strings.TrimSpace(item.text) == "" {
+			v.Items()[i].Written() // It notes the mistake of a decimal comma or a missing entry.
 		}
 	}
 	joined := strings.Join(words, ",")
-	if len(words) > 1 && !strings.Contains(joined, ";") && slices.ContainsFunc(words, func(w string) bool { return len(strings.Fields(w)) > 1 && !strings.Contains(w, "/") }) {
-		v.Failf("it mixes commas and spaces between numbers; use one of them, and decimal points")
-	}
-	grid := v.parseRows(joined)
-	return grid, len(grid) == 1
-}
-
-var rowMarks = strings.NewReplacer("],", ";", "]", ";", "[", " ", "\n", ";", " / ", "/")
-
-func (v Value) parseRows(content string) (grid [][]float64) {
-	if len(content) > 4*maxValues {
-		v.Failf("its text is over the limit of %d characters; write it as a list of rows", 4*maxValues)
+	if len(words) == 0 || v.Err() != nil {
 		return nil
 	}
-	for line := range strings.SplitSeq(rowMarks.Replace(content), ";") {
-		var row []float64
-		cells := strings.Split(strings.TrimSuffix(strings.TrimSpace(line), ","), ",")
-		for _, cell := range cells {
-			words := strings.Fields(cell)
-			if len(cells) > 1 && len(words) != 1 {
-				v.Failf("a row mixes commas and spaces between numbers, or lacks one; use one of them, and decimal points")
-			}
-			for _, word := range words {
-				row = append(row, v.parseNumber(word))
-			}
+	if plain := plainRows(joined); plain != nil {
+		return plain
+	}
+	if len(words) == 1 || strings.Contains(joined, ";") {
+		return v.parseRows(joined, expr.ParseRows)
+	}
+	var row []*expr.Expr
+	items := v.Items()
+	for i := 0; i < len(items); i++ {
+		item, first := items[i], i
+		// YAML also cuts an unquoted max(a, b) at its comma.
+		for open := unclosed(words[i]); open > 0 && i+1 < len(words); open += unclosed(words[i]) {
+			i++
 		}
-		if row != nil {
-			grid = append(grid, row)
+		whole := *item.node
+		whole.text = strings.Join(words[first:i+1], ", ")
+		item.node = &whole
+		if len(slices.Concat(plainRows(whole.text)...)) > 1 {
+			v.Failf("it mixes commas and spaces between numbers; use one of them, and decimal points")
 		}
+		row = append(row, item.Written())
+	}
+	return expr.Matrix{row}
+}
+
+func unclosed(word string) int { return strings.Count(word, "(") - strings.Count(word, ")") }
+
+func (v Value) parseRows(content string, parse func(string) (expr.Matrix, error)) expr.Matrix {
+	if plain := plainRows(content); plain != nil {
+		return plain
+	}
+	grid, err := parse(content)
+	if err != nil {
+		v.failIn(content, err)
 	}
 	return grid
 }

@@ -54,7 +54,13 @@ func (e *Error) Error() string {
 	return place + ": " + e.Message
 }
 
-func (n *Node) index(key string) int { return slices.Index(n.folded, text.Fold(key)) }
+// index finds a key as it is written, or else in any letter case.
+func (n *Node) index(key string) int {
+	if i := slices.Index(n.keys, key); i >= 0 {
+		return i
+	}
+	return slices.Index(n.folded, text.Fold(key))
+}
 
 func (n *Node) appendField(key string, value *Node) {
 	n.keys, n.folded, n.items = append(n.keys, key), append(n.folded, text.Fold(key)), append(n.items, value)
@@ -77,7 +83,12 @@ func (n *Node) With(assignment string) (*Node, error) {
 	if len(keys) > maxDepth {
 		return nil, &Error{Source: source, Message: fmt.Sprintf("the key has more than %d parts", maxDepth)}
 	}
-	return n.with(keys, value)
+	// A bare parameter stands for its value, and any other word for a name, as in "loss: huber".
+	wordKey := "name"
+	if text.Fold(keys[0]) == "parameters" {
+		wordKey = "value"
+	}
+	return n.with(keys, value, wordKey)
 }
 
 func (n *Node) dropLines() {
@@ -87,7 +98,7 @@ func (n *Node) dropLines() {
 	}
 }
 
-func (n *Node) with(path []string, value *Node) (_ *Node, err error) {
+func (n *Node) with(path []string, value *Node, wordKey string) (_ *Node, err error) {
 	if len(path) == 0 {
 		return value, nil
 	}
@@ -100,11 +111,10 @@ func (n *Node) with(path []string, value *Node) (_ *Node, err error) {
 			return nil, &Error{Source: value.source, Message: fmt.Sprintf("the list has no entry %q; give a name, a position from 0 to %d, or *", path[0], len(n.items)-1)}
 		}
 	case scalar:
-		// A word stands for a mapping with that name, as in "loss: huber".
 		if _, number := text.Float(path[0]); number {
 			return nil, &Error{Source: value.source, Message: "that value is not written as a list; set it whole"}
 		}
-		changed.appendField("name", n)
+		changed.appendField(wordKey, n)
 		fallthrough
 	default:
 		if changed.kind = mapping; changed.index(path[0]) < 0 {
@@ -113,7 +123,7 @@ func (n *Node) with(path []string, value *Node) (_ *Node, err error) {
 		chosen = []int{changed.index(path[0])}
 	}
 	for _, i := range chosen {
-		if changed.items[i], err = changed.items[i].with(path[1:], value); err != nil {
+		if changed.items[i], err = changed.items[i].with(path[1:], value, wordKey); err != nil {
 			return nil, err
 		}
 	}

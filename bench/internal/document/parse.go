@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/lqgames/pace/bench/internal/text"
@@ -94,7 +95,8 @@ func (n *Node) addField(key string, value *Node, line int) error {
 	if len(key) > maxKeyBytes {
 		return &Error{Source: n.source, Line: line, Key: text.Shorten(key), Message: fmt.Sprintf("the key is over the limit of %d bytes; is a colon misplaced?", maxKeyBytes)}
 	}
-	if i := n.index(key); i >= 0 {
+	// Keys that differ in letter case alone are refused by Get, since names of parameters may.
+	if i := slices.Index(n.keys, key); i >= 0 {
 		return &Error{Source: n.source, Line: line, Key: text.Shorten(key), Message: fmt.Sprintf("the key is also on line %d; keep one", n.items[i].line)}
 	}
 	value.line = line

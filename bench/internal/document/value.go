@@ -4,17 +4,20 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
+	"github.com/lqgames/pace/bench/internal/expr"
 	"github.com/lqgames/pace/bench/internal/text"
-	"github.com/lqgames/pace/internal/kernel"
 )
 
 // Value is a place in a document, which may be empty. The first mistake found
 // through any Value of a document is kept, and the readers then return zero values.
 type Value struct {
-	node    *Node // for an absent key, a null at its parent's place
-	path    string
+	node *Node // for an absent key, a null at its parent's place
+	path string
+	// place is the path as it is in the full form of a document, where a list is never written as its one entry.
+	place   string
 	outcome *outcome
 }
 
@@ -22,6 +25,8 @@ type outcome struct {
 	err      error
 	warnings []string
 	numbers  int // in the matrices read so far
+	scope    Scope
+	formulas []Formula
 }
 
 // Root starts a reading of the tree.
@@ -70,9 +75,27 @@ func (v Value) Need(what string) Value {
 
 // Get returns the value under a key, in any letter case.
 func (v Value) Get(key string) Value {
-	child := Value{node: &Node{source: v.node.source, line: v.node.line}, path: strings.TrimPrefix(v.path+"."+text.Shorten(key), "."), outcome: v.outcome}
-	if i := v.node.index(key); i >= 0 {
-		child.node = v.node.items[i]
+	first, folded := v.node.index(key), text.Fold(key)
+	for i, other := range v.node.folded {
+		if other == folded && i != first {
+			earlier, later := min(i, first), max(i, first)
+			v.child(v.node.keys[later], later).Failf("the key is also on line %d; keep one", v.node.items[earlier].line)
+		}
+	}
+	return v.child(key, first)
+}
+
+// Exact returns the value under a key in just this letter case, for names such as the masses M and m.
+func (v Value) Exact(key string) Value { return v.child(key, slices.Index(v.node.keys, key)) }
+
+// child returns the item at the index, or an empty place if that is negative.
+func (v Value) child(key string, index int) Value {
+	child := Value{
+		node: &Node{source: v.node.source, line: v.node.line}, outcome: v.outcome,
+		path: strings.TrimPrefix(v.path+"."+text.Shorten(key), "."), place: strings.TrimPrefix(v.place+"."+key, "."),
+	}
+	if index >= 0 {
+		child.node = v.node.items[index]
 	}
 	return child
 }
@@ -98,11 +121,12 @@ func (v Value) Only(allowed ...string) Value {
 // Items returns the entries of a list. Any other value is a list of one, as MATLAB writes it.
 func (v Value) Items() []Value {
 	if v.Given() && v.node.kind != list {
+		v.place += ".0"
 		return []Value{v}
 	}
 	items := make([]Value, len(v.node.items))
-	for i, item := range v.node.items {
-		items[i] = Value{node: item, path: fmt.Sprintf("%s.%d", v.path, i), outcome: v.outcome}
+	for i := range items {
+		items[i] = v.child(strconv.Itoa(i), i)
 	}
 	return items
 }
@@ -130,34 +154,15 @@ func (v Value) Choice(fallback string, choices []string) string {
 	return fallback
 }
 
-// Number returns a finite number, which may be written as a fraction such as 1/6.
+// Number returns a finite number, which may be written as an expression.
 func (v Value) Number(fallback float64) float64 {
 	if !v.Given() {
 		return fallback
 	}
-	if v.node.kind == list && len(v.node.items) == 1 {
-		return v.Items()[0].Need("a number").Number(0)
-	}
-	if !v.IsWord() {
-		v.Failf("this must be one number")
-	}
-	return v.parseNumber(v.node.text)
-}
-
-func (v Value) parseNumber(word string) float64 {
-	top, bottom, fraction := strings.Cut(word, "/")
-	value, ok := text.Float(top)
-	if fraction {
-		divisor, divisorOK := text.Float(bottom)
-		value, ok = value/divisor, ok && divisorOK
-	}
-	switch {
-	case !ok && strings.Contains(word, ","):
-		v.Failf("%q is not a number; write a decimal point, and no thousands mark", text.Shorten(word))
-	case !ok || !kernel.Finite(value):
-		v.Failf("%q is not a finite number; write one such as 0.5, 1e-3 or 1/6", text.Shorten(word))
-	default:
-		return value
+	if e := v.Written(); e != nil {
+		if numbers := v.evaluate(expr.Matrix{{e}}); numbers != nil {
+			return numbers[0][0]
+		}
 	}
 	return 0
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -15,9 +16,12 @@ import (
 
 var yamlPlace = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 
+// versionLine is a YAML 1.2 header, which the library refuses although it reads that version's syntax.
+var versionLine = regexp.MustCompile(`\A((?:[ \t]*(?:#.*)?\r?\n)*)%YAML[ \t]+1\.2\b`)
+
 func parseYAML(source, content string) (*Node, error) {
 	var root, second yaml.Node
-	decoder := yaml.NewDecoder(strings.NewReader(content))
+	decoder := yaml.NewDecoder(strings.NewReader(versionLine.ReplaceAllString(content, "${1}%YAML 1.1")))
 	err := decoder.Decode(&root)
 	if errors.Is(err, io.EOF) {
 		return &Node{source: source}, nil
@@ -28,16 +32,48 @@ func parseYAML(source, content string) (*Node, error) {
 		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		failure := &Error{Source: source, Message: "this is not YAML or JSON: " + text.Shorten(yamlPlace.ReplaceAllString(err.Error(), "")) +
-			"; check the brackets and quotes near here, and indent with spaces, not tabs"}
-		if match := yamlPlace.FindStringSubmatch(err.Error()); match != nil && match[1] != "" {
-			failure.Line, _ = strconv.Atoi(match[1])
-		} else if !strings.HasPrefix(source, overridePrefix) && strings.Contains(err.Error(), "found") {
-			failure.Line = 1 // the library leaves out the first line's number
-		}
-		return nil, failure
+		return nil, syntaxError(source, content, err)
 	}
 	return convert(source, root.Content[0], 0, new(expansion))
+}
+
+var (
+	tabIndent = regexp.MustCompile(`^[ -]*\t\s*[^\s#]`)
+	// bareFormula matches a value that starts as a YAML list and goes on after it, as [0 1]' does.
+	bareFormula = regexp.MustCompile(`:\s+\[.*(\]\s*['*/;.^+-]|\.\.\.|%)`)
+)
+
+// syntaxError looks at the lines around the library's error for its likely cause.
+func syntaxError(source, content string, err error) *Error {
+	cause := text.Shorten(yamlPlace.ReplaceAllString(err.Error(), ""))
+	failure := &Error{Source: source, Message: "this is not YAML or JSON: " + cause + "; check the brackets, quotes and indentation near here"}
+	if match := yamlPlace.FindStringSubmatch(err.Error()); match != nil && match[1] != "" {
+		failure.Line, _ = strconv.Atoi(match[1])
+	} else if !strings.HasPrefix(source, overridePrefix) && strings.Contains(err.Error(), "found") {
+		failure.Line = 1 // the library leaves out the first line's number
+	}
+	if strings.Contains(cause, "incompatible YAML") {
+		failure.Message = "the %YAML line names a version other than 1.1 or 1.2; remove the line"
+		return failure
+	}
+	// The library names the line where the enclosing value starts, so the cause may lie further down.
+	number := 0
+	for line := range strings.Lines(content) {
+		number++
+		switch {
+		case number < failure.Line:
+			continue
+		case tabIndent.MatchString(line) && (strings.Contains(cause, "tab") || number <= failure.Line+1):
+			failure.Message = "this line is indented with a tab, which YAML forbids; indent with spaces"
+		case bareFormula.MatchString(line) && !strings.Contains(cause, "tab"):
+			failure.Message = "YAML takes this matrix for a list; put all of it in double quotes, or on lines below a |"
+		default:
+			continue
+		}
+		failure.Line = number
+		break
+	}
+	return failure
 }
 
 // expansion counts what a document holds once its aliases are written out.
@@ -82,8 +118,10 @@ func (n *Node) addPairs(pairs []*Node) error {
 		switch {
 		case key.text == "<<" && value.kind == mapping:
 			merged = append(merged, value)
-		case key.text == "<<" && value.kind == list:
+		case key.text == "<<" && value.kind == list && !slices.ContainsFunc(value.items, isNoMapping):
 			merged = append(merged, value.items...)
+		case key.text == "<<":
+			return &Error{Source: n.source, Line: key.line, Key: "<<", Message: "it merges a mapping or a list of mappings, as in <<: *other"}
 		default:
 			if err := n.addField(key.text, value, key.line); err != nil {
 				return err
@@ -102,3 +140,5 @@ func (n *Node) addPairs(pairs []*Node) error {
 	}
 	return nil
 }
+
+func isNoMapping(n *Node) bool { return n.kind != mapping }

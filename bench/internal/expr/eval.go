@@ -110,3 +110,29 @@ func (e *Expr) folded() *Expr {
 	}
 	return e
 }
+
+// Expand returns e with names replaced by their definitions. Growth beyond the limits is an [*Error].
+func (e *Expr) Expand(definitions map[string]*Expr) (*Expr, error) {
+	if definition, found := definitions[e.Name]; found {
+		return definition, nil
+	}
+	if e.Op == "" {
+		return e, nil
+	}
+	args := make([]*Expr, len(e.Args))
+	for i, arg := range e.Args {
+		var err error
+		if args[i], err = arg.Expand(definitions); err != nil {
+			return nil, err
+		}
+	}
+	expanded := operation(e.at, e.Op, args...).folded()
+	if expanded.below >= MaxSize || expanded.depth > MaxDepth {
+		return nil, e.at.errorf("with its parameters written out, it is over the limit of %d parts or %d levels",
+			MaxSize, MaxDepth)
+	}
+	return expanded, nil
+}
+
+// Size returns the number of numbers, names and operations in e.
+func (e *Expr) Size() int { return 1 + e.below }

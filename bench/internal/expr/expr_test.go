@@ -120,7 +120,8 @@ func TestLoweringHasTheValueAndTheSlopesOfEval(t *testing.T) {
 			return value
 		}
 		for _, at := range [][]float64{{0.3, 0.8}, {1.1, 0.4}} {
-			program.Value(x)[0], program.Value(y)[0] = at[0], at[1]
+			require.NoError(t, program.Set(x, at[:1]))
+			require.NoError(t, program.Set(y, at[1:]))
 			require.NoError(t, program.Run(), source)
 			require.InDelta(t, eval(at), program.Value(cost)[0], 1e-14*(1+math.Abs(eval(at))), source)
 			want := fd.Gradient(nil, eval, at, &fd.Settings{Formula: fd.Central})

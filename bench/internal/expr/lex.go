@@ -29,7 +29,9 @@ type token struct {
 
 var (
 	numberPattern = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)([eEdD][-+−]?\d+)?`)
-	modulePattern = regexp.MustCompile(`^(np|numpy|math|scipy\.linalg)\.`)
+	// percentPattern matches what follows the number in "10 %" and "7 % 3", which are not meant as comments.
+	percentPattern = regexp.MustCompile(`^ ?%[ \d.]*$`)
+	modulePattern  = regexp.MustCompile(`^(np|numpy|math|scipy\.linalg)\.`)
 	// marks lists the longer ones first, each with the mark that it stands for.
 	marks = [][2]string{
 		{"**", "**"}, {".*", ".*"}, {"./", "./"}, {".^", ".^"}, {".'", "'"}, {".T", "'"},
@@ -91,6 +93,9 @@ func (l *lexer) next() (token, error) {
 		var ok bool
 		if t.value, ok = text.Float(number); !ok {
 			return t, t.at.errorf("%q is not a finite number", text.Shorten(number))
+		}
+		if percentPattern.MatchString(l.rest[len(number):]) {
+			return t, t.at.errorf("%% starts a comment; write a percentage as a fraction, and a remainder as mod(a, b)")
 		}
 		t.kind, t.text, size = numberToken, number, len(number)
 	case unicode.IsLetter(first) || first == '_':

@@ -18,6 +18,7 @@ const (
 	Steps          = 100_000_000
 	Runs           = 10_000_000
 	Variants       = 10_000
+	Unknowns       = 200
 	FitParameters  = 600
 	LogRows        = 20_000_000
 	Memory         = 4 << 30

@@ -3,7 +3,9 @@ package loop
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -77,6 +79,12 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (*Result, e
 }
 
 func newRun(s *scenario.Scenario, options Options) (*run, error) {
+	for _, p := range s.Players {
+		if s.Drift != nil || s.Reference != nil || s.Noise.Quantisation != nil || p.Target != nil || p.Delay > 0 || p.Limit != nil ||
+			p.Gain != nil || p.Noise != nil || !p.Learned() || !maps.Equal(s.TrueValues(), s.ModelValues()) {
+			return nil, errors.New("a run takes only a, b, q, r and cross, with known parameters")
+		}
+	}
 	world, err := newWorld(s)
 	if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"maps"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -36,8 +37,11 @@ func (s *Scenario) Game() riccati.Game {
 	return game
 }
 
-// Weights returns the parameterisation of player k's cost.
+// Weights returns the parameterisation of player k's cost, or nil if its Q is taken as written.
 func (s *Scenario) Weights(k int) losses.Parameterisation {
+	if !s.Players[k].Learned() {
+		return nil
+	}
 	weights, _ := catalog.Parameterisations.Get(s.Players[k].Learn)(Sym(s.Players[k].Shape)) // Read has checked it
 	return weights
 }
@@ -106,6 +110,6 @@ func (s *Scenario) learner(l Learner, k int) agents.Learner {
 // Clone returns a copy whose fields, and those of its players, may be replaced.
 func (s *Scenario) Clone() *Scenario {
 	clone := *s
-	clone.Players = slices.Clone(s.Players)
+	clone.Players, clone.Parameters = slices.Clone(s.Players), maps.Clone(s.Parameters)
 	return &clone
 }

@@ -69,7 +69,11 @@ func (s *Scenario) readLearners(root document.Value, purpose Purpose) {
 // Memory estimates the bytes that a run needs.
 func (s *Scenario) Memory() (bytes float64) {
 	for k := range s.Players {
-		_, parameters := s.Weights(1 - k).Dims()
+		parameters := len(s.Unknowns())
+		if weights := s.Weights(1 - k); weights != nil {
+			_, count := weights.Dims()
+			parameters += count
+		}
 		for _, learner := range []Learner{s.LearnerOf(k), s.modelOf(1 - k)} {
 			bytes += limits.StackBytes(len(s.A), len(s.Players[k].B[0]), learner.History, parameters, learner.Engine)
 		}

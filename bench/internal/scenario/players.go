@@ -13,6 +13,12 @@ import (
 	"github.com/lqgames/pace/riccati"
 )
 
+// playerKeys are the keys of a player.
+var playerKeys = []string{
+	"name", "b", "q", "r", "cross", "target", "delay", "limit", "gain", "noise",
+	"learn", "shape", "guess", "changes", "learner", "peer_model",
+}
+
 func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 	items := v.Need("a list of players, each with b and q").Items()
 	if len(items) == 0 || len(items) > limits.Players {
@@ -24,14 +30,15 @@ func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 	}
 	var names []string
 	for k, item := range items {
-		item.Only("name", "b", "q", "r", "cross", "learn", "shape", "guess", "changes", "learner", "peer_model")
+		item.Only(playerKeys...)
 		names = append(names, readName(item.Get("name"), fmt.Sprintf("p%d", k+1), names))
 		player := Player{Name: names[k], B: ReadInputs(item.Get("b"), len(s.A))}
 		if v.Err() != nil {
 			return
 		}
 		player.R = ReadInputWeight(item.Get("r"), len(player.B[0]))
-		player.readCost(item, purpose)
+		player.readEffects(item, s.Dt)
+		player.readCost(item, purpose, s.UnknownNames())
 		s.Players = append(s.Players, player)
 	}
 	for k, item := range items {
@@ -44,8 +51,8 @@ func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 			}
 		}
 	}
-	if purpose == ForFit && !slices.ContainsFunc(s.Players, func(p Player) bool { return p.Learn != "" }) {
-		v.Failf("no player has the key learn, so there is nothing to fit; add `learn: diagonal` to one")
+	if purpose == ForFit && !slices.ContainsFunc(s.Players, Player.Learned) && s.Unknowns() == nil {
+		v.Failf("no player has the key learn and no parameter a guess, so there is nothing to fit; add `learn: diagonal` to one")
 	}
 }
 
@@ -79,18 +86,49 @@ func ReadSymmetric(v document.Value, n int) Matrix {
 	if i, j, found := matrix.Asymmetry(slices.Concat(m...), n); found {
 		v.Failf("it is not symmetric: row %d, column %d is %v and its mirror is %v; make them equal", i+1, j+1, m[i][j], m[j][i])
 	}
+	checkMirroredNames(v)
 	return m
 }
 
-func (p *Player) readCost(v document.Value, purpose Purpose) {
-	n, learn := len(p.B), v.Get("learn")
-	if learn.Given() || purpose != ForFit {
-		p.Learn = learn.Choice("diagonal", catalog.Parameterisations.Names())
+// checkMirroredNames refuses a matrix that is symmetric only at the present values, as [1 c; 0 1] is at c = 0.
+func checkMirroredNames(v document.Value) {
+	m := v.Expanded()
+	for i, row := range m {
+		for j, entry := range row[:i] {
+			names, mirrored := entry.Names(), m[j][i].Names()
+			if !slices.Equal(slices.Sorted(slices.Values(names)), slices.Sorted(slices.Values(mirrored))) {
+				v.Failf("it is not symmetric: row %d, column %d is %v and its mirror is %v; make them equal", i+1, j+1, entry, m[j][i])
+			}
+		}
 	}
-	if purpose != ForFit || p.Learn == "" {
+}
+
+// readLearn decides how the player's Q, which has been read, is parameterised.
+func (p *Player) readLearn(v document.Value, purpose Purpose, unknowns []string) {
+	named := v.Get("q").Expanded().Uses(unknowns...)
+	usual := "diagonal"
+	if named || purpose == ForFit {
+		usual = LearnNone
+	}
+	p.Learn = v.Get("learn").Choice(usual, append(catalog.Parameterisations.Names(), LearnNone))
+	if named && p.Learned() {
+		v.Get("learn").Failf("q has unknown parameters, which `learn: %s` would not use; write `learn: none`, or make them known", p.Learn)
+	}
+	if named && v.Get("changes").Given() {
+		v.Get("changes").Failf("q has unknown parameters, which would have no true value after a change; use `learn: diagonal` or the like")
+	}
+	if purpose == ForFit && !p.Learned() {
+		p.Learn = ""
+	}
+}
+
+func (p *Player) readCost(v document.Value, purpose Purpose, unknowns []string) {
+	n := len(p.B)
+	p.Q = ReadSymmetric(v.Get("q"), n)
+	p.readLearn(v, purpose, unknowns)
+	if costless := purpose == ForFit || purpose == ForRun && p.Gain != nil; !costless || !p.Learned() {
 		v.Get("q").Need("the player's state cost Q")
 	}
-	p.Q = ReadSymmetric(v.Get("q"), n)
 	if p.Shape = readPositive(v.Get("shape"), n); p.Shape == nil {
 		p.Shape = matrix.Rows(matrix.Identity(n))
 	}
@@ -114,7 +152,7 @@ func (p *Player) readCost(v document.Value, purpose Purpose) {
 		}
 		p.Changes = append(p.Changes, change)
 	}
-	if v.Err() == nil && purpose != ForSolve && p.Learn != "" {
+	if v.Err() == nil && purpose != ForSolve && p.Learned() {
 		p.checkForm(v)
 	}
 }

@@ -1,7 +1,9 @@
 package scenario
 
 import (
+	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -23,34 +25,76 @@ const (
 	ForFit
 )
 
+// topKeys are the keys of a scenario.
+var topKeys = []string{
+	"format", "name", "description", "states", "parameters", "a", "drift", "reference", "players",
+	"x0", "dt", "duration", "integrator", "jump", "noise", "seed", "learner", "log",
+}
+
 // Read checks the source and fills in the defaults. A mistake is a *document.Error.
 func (source Source) Read(purpose Purpose) (*Scenario, error) {
+	if purpose == ForFit {
+		return source.read(purpose, (*Scenario).ModelValues)
+	}
+	s, err := source.read(purpose, (*Scenario).TrueValues)
+	if err != nil || purpose != ForRun || maps.Equal(s.TrueValues(), s.ModelValues()) {
+		return s, err
+	}
+	// The agents' model must be a game too, with a positive R and no division by zero.
+	if _, err := source.read(purpose, (*Scenario).ModelValues); err != nil {
+		if mistake := new(document.Error); errors.As(err, &mistake) {
+			mistake.Message = "with the parameters' guesses and assumed values, " + mistake.Message
+		}
+		return nil, err
+	}
+	return s, nil
+}
+
+// read takes the parameters at the values that pick gives.
+func (source Source) read(purpose Purpose, pick func(*Scenario) map[string]float64) (*Scenario, error) {
 	root := source.Tree.Root()
 	if !root.IsMapping() {
 		root.Failf("a scenario is a mapping with the keys a and players; `pace scenarios hri` prints one to start from")
 	}
 	root.Format(Format)
-	root.Only("format", "name", "description", "states", "a", "players", "x0", "dt", "duration", "integrator", "jump", "noise", "seed", "learner", "log")
+	root.Only(topKeys...)
 	s := &Scenario{Format: Format, Name: root.Get("name").Text(source.Name), Description: root.Get("description").Text("")}
-	most := limits.LearningStates
-	if purpose == ForSolve {
-		most = limits.States
-	}
-	if s.A = ReadPlant(root.Get("a"), most); root.Err() != nil {
+	definitions := s.readParameters(root.Get("parameters"), purpose)
+	if root.Err() != nil {
 		return nil, root.Err()
 	}
-	s.readStates(root.Get("states"))
-	s.readTiming(root, purpose)
-	s.readPlayers(root.Get("players"), purpose)
-	s.readLog(root.Get("log"))
+	s.values = pick(s)
+	root.Define(document.Scope{Definitions: definitions, Values: s.values})
+	s.readLinear(root, purpose)
 	if root.Err() == nil {
+		s.keepFormulas(root)
 		s.readLearners(root, purpose)
+		s.keepFormulas(root)
+		s.checkParametersAreUsed(root)
 	}
 	if root.Err() != nil {
 		return nil, root.Err()
 	}
 	s.Warnings = slices.Concat(source.warnings, root.Warnings())
 	return s, nil
+}
+
+// readLinear reads a linear-quadratic game and its world.
+func (s *Scenario) readLinear(root document.Value, purpose Purpose) {
+	most := limits.LearningStates
+	if purpose == ForSolve {
+		most = limits.States
+	}
+	s.A = ReadPlant(root.Get("a"), most)
+	if root.Err() != nil {
+		return
+	}
+	s.readStates(root.Get("states"))
+	s.Drift = root.Get("drift").Vector(len(s.A))
+	s.readReference(root.Get("reference"))
+	s.readTiming(root, purpose)
+	s.readPlayers(root.Get("players"), purpose)
+	s.readLog(root.Get("log"))
 }
 
 // ReadPlant reads a square A with at most the given number of states.
@@ -93,7 +137,7 @@ func readName(v document.Value, fallback string, taken []string) string {
 }
 
 func (s *Scenario) readTiming(root document.Value, purpose Purpose) {
-	n := len(s.A)
+	n := len(s.States)
 	x0, dt, duration := root.Get("x0"), root.Get("dt"), root.Get("duration")
 	if purpose == ForRun {
 		x0.Need("the first state")
@@ -111,8 +155,12 @@ func (s *Scenario) readTiming(root document.Value, purpose Purpose) {
 			jump.Get("every").Failf("it is shorter than dt; lengthen it")
 		}
 	}
-	noise := root.Get("noise").Only("process", "measurement")
-	s.Noise = Noise{Process: readDeviations(noise.Get("process"), n), Measurement: readDeviations(noise.Get("measurement"), n)}
+	noise := root.Get("noise").Only("process", "measurement", "quantisation")
+	s.Noise = Noise{
+		Process:      readDeviations(noise.Get("process"), n),
+		Measurement:  readDeviations(noise.Get("measurement"), n),
+		Quantisation: readEach(noise.Get("quantisation"), n),
+	}
 	seed := root.Get("seed")
 	if value := seed.Number(1); value < 0 || value >= 1<<53 || value != float64(uint64(value)) {
 		seed.Failf("it must be a whole number from 0 to 2^53 - 1")
@@ -121,18 +169,12 @@ func (s *Scenario) readTiming(root document.Value, purpose Purpose) {
 	}
 }
 
-// readDeviations takes one number for all states, or a number each.
+// readDeviations returns zeros for no value.
 func readDeviations(v document.Value, n int) []float64 {
-	deviations := v.Vector(document.Any)
-	switch {
-	case deviations == nil:
-		return make([]float64, n)
-	case slices.Min(deviations) < 0:
-		v.Failf("a standard deviation cannot be negative")
-	case len(deviations) == 1 && v.IsWord():
-		return slices.Repeat(deviations, n)
+	if deviations := readEach(v, n); deviations != nil {
+		return deviations
 	}
-	return v.Vector(n)
+	return make([]float64, n)
 }
 
 func (s *Scenario) readLog(v document.Value) {

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/expr"
 )
 
 // Format is the version of the scenario files that this release writes.
@@ -19,8 +20,15 @@ type Scenario struct {
 	Name        string   `json:"name"`
 	Description string   `json:"description,omitempty"`
 	States      []string `json:"states"`
-	A           Matrix   `json:"a"`
-	Players     []Player `json:"players"`
+	// Parameters are by name. The numbers below are the world's, but in a fit those of the model at its guesses.
+	Parameters map[string]Parameter `json:"parameters,omitempty"`
+
+	A Matrix `json:"a"`
+	// Drift is the constant that is added to the plant's motion, or nil.
+	Drift []float64 `json:"drift,omitempty"`
+	// Reference is what all players take from the state before they act, as expressions in t, or nil.
+	Reference []*expr.Expr `json:"reference,omitempty"`
+	Players   []Player     `json:"players"`
 
 	X0         []float64 `json:"x0,omitempty"`
 	Dt         float64   `json:"dt,omitempty"`
@@ -33,6 +41,10 @@ type Scenario struct {
 	Log        *Log      `json:"log,omitempty"`
 
 	Warnings []string `json:"-"`
+
+	// formulas are by their place, such as players.0.b, and values are those that gave the numbers.
+	formulas map[string]formula
+	values   map[string]float64
 }
 
 // Player is one player, with how the other estimates its cost.
@@ -42,7 +54,15 @@ type Player struct {
 	Q     Matrix            `json:"q,omitempty"`
 	R     Matrix            `json:"r"`
 	Cross map[string]Matrix `json:"cross,omitempty"`
-	// Learn is empty for a player that a fit takes as known.
+	// Target is the state that the player's cost is measured from, or nil.
+	Target []float64 `json:"target,omitempty"`
+	// Delay is the age in seconds of the state that it acts on, and Limit bounds the size of each input, or is nil.
+	Delay float64   `json:"delay,omitempty"`
+	Limit []float64 `json:"limit,omitempty"`
+	// Gain, if not nil, is the K that the player keeps to in a run, where it then learns nothing.
+	Gain  Matrix       `json:"gain,omitempty"`
+	Noise *PlayerNoise `json:"noise,omitempty"`
+	// Learn is LearnNone where Q is taken as written, but empty for such a player in a fit.
 	Learn   string   `json:"learn,omitempty"`
 	Shape   Matrix   `json:"shape"`
 	Guess   Matrix   `json:"guess"`
@@ -51,6 +71,12 @@ type Player struct {
 	Learner   *Learner `json:"learner,omitempty"`
 	PeerModel *Learner `json:"peer_model,omitempty"`
 }
+
+// LearnNone takes a player's Q as it is written, with any unknown parameters in it.
+const LearnNone = "none"
+
+// Learned reports whether the player's Q has a parameterisation of its own.
+func (p Player) Learned() bool { return p.Learn != "" && p.Learn != LearnNone }
 
 // Change is a new true cost from some time on.
 type Change struct {
@@ -68,6 +94,8 @@ type Jump struct {
 type Noise struct {
 	Process     []float64 `json:"process"`
 	Measurement []float64 `json:"measurement"`
+	// Quantisation holds the steps to which the measurement is rounded, or is nil.
+	Quantisation []float64 `json:"quantisation,omitempty"`
 }
 
 // Learner is how a player learns.

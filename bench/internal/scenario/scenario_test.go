@@ -122,6 +122,7 @@ func TestTheDefaultRuleNeedsNoRate(t *testing.T) {
 // FuzzScenario asks that any text is refused in place or read, and that what is read survives being stored.
 func FuzzScenario(f *testing.F) {
 	f.Add(plain, "players.*.q={diag: [1, 2]}")
+	f.Add(named, "parameters.m.assumed=1")
 	for _, name := range scenario.BuiltinNames() {
 		content, _ := scenario.Builtin(name)
 		f.Add(content, "players.0.learner={rule: adam, rate: 1, loss: {name: huber, delta: 1}}")

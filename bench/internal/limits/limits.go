@@ -21,6 +21,9 @@ const (
 	Unknowns       = 200
 	FitParameters  = 600
 	LogRows        = 20_000_000
+	LogNumbers     = 200_000_000
+	ArrayBytes     = 1 << 30
+	FitGroups      = 10_000
 	Memory         = 4 << 30
 )
 

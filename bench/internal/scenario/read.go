@@ -177,21 +177,6 @@ func readDeviations(v document.Value, n int) []float64 {
 	return make([]float64, n)
 }
 
-func (s *Scenario) readLog(v document.Value) {
-	columns := v.Only("columns").Get("columns")
-	if !columns.Given() || v.Err() != nil {
-		return
-	}
-	s.Log = &Log{Columns: map[string]string{}}
-	roles := s.Roles()
-	columns.Only(roles...)
-	for _, role := range roles {
-		if column := columns.Get(role); column.Given() {
-			s.Log.Columns[role] = column.Text("")
-		}
-	}
-}
-
 // Roles lists what a fit looks for in a log.
 func (s *Scenario) Roles() []string {
 	roles := slices.Concat([]string{"t", "trial"}, s.States)

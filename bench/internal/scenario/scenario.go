@@ -126,12 +126,6 @@ type Observer struct {
 	Damping []float64 `json:"damping"`
 }
 
-// Log says how to read recorded trials.
-type Log struct {
-	// Columns maps what a fit looks for, such as t or a state's name, to the log's column.
-	Columns map[string]string `json:"columns,omitempty"`
-}
-
 // Steps returns the number of steps in a run.
 func (s *Scenario) Steps() int { return int(math.Round(s.Duration / s.Dt)) }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/agnivade/levenshtein"
 	"golang.org/x/text/unicode/norm"
@@ -34,15 +35,25 @@ func Suggest(word string, choices []string) string {
 	if best != "" {
 		return fmt.Sprintf("did you mean %q?", best)
 	}
-	return "choose from " + strings.Join(choices, ", ")
+	return "choose from " + Printable(strings.Join(choices, ", "))
 }
 
-// Shorten cuts a user's text to a length that fits in a message.
+// Shorten cuts a user's text to a length that fits in a message, and makes it Printable.
 func Shorten(s string) string {
 	if runes := []rune(s); len(runes) > 60 {
-		return string(runes[:57]) + "..."
+		s = string(runes[:57]) + "..."
 	}
-	return s
+	return Printable(s)
+}
+
+// Printable replaces control characters and stray bytes, with which a file could drive the terminal that shows it.
+func Printable(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, s)
 }
 
 // Float reads a decimal number, with a typographic minus or a Fortran exponent too.

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/logs"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/kernel"
@@ -20,6 +21,8 @@ import (
 // samples are the logs, cut where one row does not follow from the last, and set out as regressions on the state.
 type samples struct {
 	*logs.Data
+	// Shift is how far the references moved since the row before, by rows. It is nil without them.
+	Shift []float64
 	plant losses.Plant
 	// b has all players' inputs side by side, and logged lists those that the logs have.
 	b      *mat.Dense
@@ -54,6 +57,16 @@ func (c *channel) add(row int, y, whole []float64, weight float64) {
 
 func newSamples(ctx context.Context, s *scenario.Scenario, data *logs.Data, from float64) (*samples, error) {
 	p := &samples{Data: data, plant: s.Plant(), holds: map[float64][2][]float64{}}
+	for i, name := range s.States {
+		if !data.Logged(i) {
+			return nil, &document.Error{Source: "the logs", Message: fmt.Sprintf("there is no column %q", name)}
+		}
+	}
+	if data.Reference != nil {
+		floats.Sub(data.X, data.Reference)
+		p.Shift = slices.Clone(data.Reference)
+		floats.Sub(p.Shift[data.States:], data.Reference[:len(p.Shift)-data.States])
+	}
 	var columns [][]float64
 	for _, player := range s.Players {
 		columns, p.names = append(columns, matrix.Rows(matrix.FromRows(player.B).T())...), append(p.names, player.InputNames()...)

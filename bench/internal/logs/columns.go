@@ -2,6 +2,7 @@ package logs
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,12 +16,14 @@ import (
 // role is something that a log may have a column for.
 type role struct {
 	name string
-	// aliases are the headers that stand for it, the likeliest first.
+	// aliases are the headers that stand for it, the likeliest first. A role that the scenario ignores has none.
 	aliases []string
 	mapped  bool
 
 	column int // or absent
 	unit   string
+	// fallback is its value where it has no column.
+	fallback float64
 }
 
 const absent = -1
@@ -29,45 +32,76 @@ const absent = -1
 type layout struct {
 	time, nanoseconds, trial   *role
 	states, references, inputs []*role
-	all                        []*role
+	// groups has a role for each entry of Options.By, and nil for those that are not columns.
+	groups []*role
+	all    []*role
 }
 
-func newLayout(s *scenario.Scenario) *layout {
-	l := new(layout)
-	add := func(name string, others ...string) *role {
-		r := &role{name: name, aliases: append([]string{name}, others...), column: absent}
-		if s.Log != nil && s.Log.Columns[name] != "" {
-			r.aliases, r.mapped = []string{s.Log.Columns[name]}, true
+// ROS's own time of a message is its stamp. The time of receipt, which rostopic calls %time and other
+// tools call time, has the transport's jitter in it, so it comes after the stamp.
+var (
+	stampAliases = []string{"header.stamp", "header.stamp.sec", "header.stamp.secs"}
+	timeAliases  = slices.Concat(stampAliases, []string{"time", "timestamp", "stamp", "datetime", "clock", "tout"})
+)
+
+func newLayout(s *scenario.Scenario, by []string) *layout {
+	l, logging := new(layout), s.Logging()
+	add := func(fallback float64, name string, others ...string) *role {
+		r := &role{name: name, aliases: append([]string{name}, others...), column: absent, fallback: fallback}
+		if slices.Contains(logging.Ignore, name) {
+			r.aliases = nil
+		} else if logging.Columns[name] != "" {
+			r.aliases, r.mapped = []string{logging.Columns[name]}, true
 		}
 		l.all = append(l.all, r)
 		return r
 	}
-	l.time = add("t", "time", "timestamp", "header.stamp", "stamp", "header.stamp.sec", "header.stamp.secs", "datetime", "clock")
-	l.nanoseconds, l.trial = add("header.stamp.nanosec", "header.stamp.nsecs"), add("trial")
+	l.time = add(0, "t", timeAliases...)
+	l.nanoseconds = add(0, "header.stamp.nanosec", "header.stamp.nsecs", "header.stamp.nsec")
+	l.trial = add(0, "trial")
 	for i, name := range s.States {
 		names := []string{name}
 		if numbered := fmt.Sprintf("x%d", i+1); !slices.Contains(s.States, numbered) {
 			names = append(names, numbered)
+			if len(s.States) == 1 {
+				names = append(names, "x")
+			}
 		}
 		var references []string
 		for _, name := range names {
 			references = append(references, name+"_ref", "ref_"+name, name+"_reference", name+"_target", name+"_setpoint")
 		}
-		l.states, l.references = append(l.states, add(name, names[1:]...)), append(l.references, add(references[0], references[1:]...))
+		l.states = append(l.states, add(math.NaN(), name, names[1:]...))
+		l.references = append(l.references, add(0, references[0], references[1:]...))
 	}
 	for _, player := range s.Players {
 		for i, name := range player.InputNames() {
-			var others []string
-			if len(player.B[0]) == 1 {
-				others = append(others, player.Name+"_u")
-			}
-			if len(s.Players) == 1 {
-				others = append(others, fmt.Sprintf("u%d", i+1))
-			}
-			l.inputs = append(l.inputs, add(name, others...))
+			l.inputs = append(l.inputs, add(math.NaN(), name, inputAliases(s, player, i)...))
 		}
 	}
+	for _, name := range by {
+		var group *role
+		if name != ByFile && name != ByTrial {
+			group = add(0, name)
+		}
+		l.groups = append(l.groups, group)
+	}
 	return l
+}
+
+// inputAliases are the shorter names of a player's input that leave no doubt which one is meant.
+func inputAliases(s *scenario.Scenario, player scenario.Player, input int) (aliases []string) {
+	single := len(player.InputNames()) == 1
+	if single {
+		aliases = append(aliases, player.Name+"_u")
+	}
+	if len(s.Players) == 1 {
+		aliases = append(aliases, fmt.Sprintf("u%d", input+1))
+		if single && !slices.ContainsFunc(s.States, func(state string) bool { return key(state) == "u" }) {
+			aliases = append(aliases, "u")
+		}
+	}
+	return aliases
 }
 
 var unitForms = []*regexp.Regexp{
@@ -151,26 +185,35 @@ func (l *layout) score(cells []string) (count int) {
 }
 
 // assign gives each role its column, and returns the names of the columns that are left.
-func (l *layout) assign(reader *table.Reader) (unused []string, err error) {
+func (l *layout) assign(reader *table.Reader, hasStep bool) (unused []string, err error) {
 	header := reader.Header
 	if header.Cells == nil {
-		return nil, reader.Errorf(0, "", "no line near the top is a header with the columns t and %s; add one, or map yours under log.columns", l.states[0].name)
+		return nil, reader.Errorf(0, "", "no line near the top is a header with the columns t and %s; "+
+			"add one, map yours under log.columns, or list the columns under log.names", l.states[0].name)
 	}
 	headings, owners := headingsOf(header.Cells), map[int]string{}
 	for _, r := range l.all {
 		switch columns := r.find(headings); {
 		case len(columns) > 1:
-			return nil, reader.Errorf(header.Line, header.Cells[columns[1]], "columns %d and %d could both be %s; rename one", columns[0]+1, columns[1]+1, r.name)
+			return nil, reader.Errorf(header.Line, header.Cells[columns[1]],
+				"columns %d and %d could both be %s; rename one", columns[0]+1, columns[1]+1, r.name)
+		case len(columns) == 1 && slices.Contains(l.groups, r):
+			r.column, owners[columns[0]] = columns[0], r.name
 		case len(columns) == 1 && owners[columns[0]] != "":
-			return nil, reader.Errorf(header.Line, header.Cells[columns[0]], "it could be %s or %s; map them under log.columns", owners[columns[0]], r.name)
+			return nil, reader.Errorf(header.Line, header.Cells[columns[0]],
+				"it could be %s or %s; map them under log.columns", owners[columns[0]], r.name)
 		case len(columns) == 1:
 			r.column, r.unit, owners[columns[0]] = columns[0], headings[columns[0]].unit, r.name
-		case r.mapped || r == l.time || slices.Contains(l.states, r):
-			return nil, reader.Errorf(header.Line, "", "there is no column %q; name it under log.columns.%s in the scenario: %s",
-				r.aliases[0], r.name, text.Suggest(r.aliases[0], header.Cells[:min(len(header.Cells), 20)]))
+		default:
+			if err := l.doWithout(r, reader, hasStep); err != nil {
+				return nil, err
+			}
 		}
 	}
-	if !strings.Contains(key(header.Cells[l.time.column]), "stampsec") {
+	if !slices.ContainsFunc(l.states, func(r *role) bool { return r.column != absent }) {
+		return nil, missing(reader, l.states[0].name, "name it under log.columns."+l.states[0].name+" in the scenario")
+	}
+	if l.time.column == absent || !strings.Contains(key(header.Cells[l.time.column]), "stampsec") {
 		l.nanoseconds.column = absent
 	}
 	for i, cell := range header.Cells {
@@ -179,4 +222,43 @@ func (l *layout) assign(reader *table.Reader) (unused []string, err error) {
 		}
 	}
 	return unused, nil
+}
+
+// doWithout settles a role that has no column, or says why it needs one.
+func (l *layout) doWithout(r *role, reader *table.Reader, hasStep bool) error {
+	switch {
+	case slices.Contains(l.groups, r):
+		return missing(reader, r.aliases[0], "give --by a column, trial or file")
+	case r.mapped:
+		constant, isNumber := text.Float(r.aliases[0])
+		if !isNumber || !slices.Contains(l.references, r) || !(math.Abs(constant) <= largest) {
+			return missing(reader, r.aliases[0], "name it under log.columns."+r.name+" in the scenario")
+		}
+		r.fallback = constant
+	case r == l.time && !hasStep:
+		return missing(reader, r.name, "name it under log.columns.t in the scenario, or give the time between rows as dt")
+	}
+	return nil
+}
+
+func missing(reader *table.Reader, column, cure string) error {
+	const offered = 20
+	var choices []string
+	for _, cell := range reader.Header.Cells[:min(len(reader.Header.Cells), offered)] {
+		choices = append(choices, text.Shorten(cell))
+	}
+	return reader.Errorf(reader.Header.Line, "", "there is no column %q; %s: %s", column, cure, text.Suggest(column, choices))
+}
+
+// unstamped reports whether the time is a ROS stamp that its publisher never set, so that it never changes.
+func (l *layout) unstamped(reader *table.Reader) bool {
+	if l.time.column == absent || l.time.mapped || len(reader.Ahead) < 2 {
+		return false
+	}
+	first := reader.Ahead[0]
+	moves := func(row table.Row) bool {
+		return cellOf(row, l.time) != cellOf(first, l.time) || cellOf(row, l.nanoseconds) != cellOf(first, l.nanoseconds)
+	}
+	return strings.HasPrefix(key(reader.Header.Cells[l.time.column]), "headerstamp") &&
+		!slices.ContainsFunc(reader.Ahead, moves)
 }

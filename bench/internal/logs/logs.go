@@ -1,17 +1,22 @@
-// Package logs reads recorded trials for a scenario. It drops nothing without a note.
+// Package logs reads recorded trials for a scenario, from text tables and from MAT, NPZ and NPY files.
+// It drops nothing without a note.
 package logs
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 
+	"github.com/lqgames/pace/bench/internal/arrays"
 	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/scenario"
+	"github.com/lqgames/pace/bench/internal/table"
 	"github.com/lqgames/pace/bench/internal/text"
 )
 
@@ -22,81 +27,113 @@ type Options struct {
 	Decimal byte
 	// TimeUnit is in seconds.
 	TimeUnit float64
+	// By lists what each trial is labelled with: ByFile, ByTrial, or the header of a column.
+	By []string
 }
 
-// Data is the rows of all logs, end to end.
-type Data struct {
-	States, Inputs int
-	// Time is each row's, in seconds: as logged, or from the log's first row for clock times and stamps.
-	Time []float64
-	// X is the states less their references, and U all players' inputs, by rows. An input that is not logged is NaN.
-	X, U []float64
-	// Shift is how far the references moved since the row before, by rows. It is nil without reference columns.
-	Shift []float64
-	// Starts marks the rows that do not follow from the one before.
-	Starts []bool
-	// Trial numbers the files and trials, from 0.
-	Trial []int32
-	Notes []string
+// The entries of Options.By that are not columns.
+const (
+	ByFile  = "file"
+	ByTrial = "trial"
+)
 
-	units map[string]string
-}
-
-// Rows returns the number of rows.
-func (d *Data) Rows() int { return len(d.Time) }
-
-// State returns a view of a row's state.
-func (d *Data) State(row int) []float64 { return d.X[row*d.States:][:d.States] }
-
-// Input returns a view of a row's inputs.
-func (d *Data) Input(row int) []float64 { return d.U[row*d.Inputs:][:d.Inputs] }
-
-// Notef adds a note.
-func (d *Data) Notef(format string, args ...any) {
-	d.Notes = append(d.Notes, fmt.Sprintf(format, args...))
+// reading is one call of Read.
+type reading struct {
+	*Data
+	scenario *scenario.Scenario
+	options  Options
+	// unused lists the files that leave each set of columns unused, in the order of unusedSets.
+	unused     map[string][]string
+	unusedSets []string
+	// trialsIn counts each file's trials.
+	trialsIn map[string]int
 }
 
 // Read reads the logs. A mistake in one is a *document.Error.
 func Read(ctx context.Context, s *scenario.Scenario, paths []string, options Options) (*Data, error) {
-	d := newData(s)
+	r := newReading(s, options)
+	if err := r.reserve(ctx, paths); err != nil {
+		return nil, err
+	}
 	for _, path := range paths {
 		file, err := os.Open(path)
 		if cause := new(fs.PathError); errors.As(err, &cause) {
-			return nil, &document.Error{Source: path, Message: "cannot be read: " + cause.Err.Error()}
+			return nil, &document.Error{Source: text.Printable(path), Message: "cannot be read: " + cause.Err.Error()}
 		}
-		if err := errors.Join(d.add(ctx, s, path, file, options), file.Close()); err != nil {
+		if err := errors.Join(r.add(ctx, text.Printable(path), file), file.Close()); err != nil {
 			return nil, err
 		}
 	}
-	return d, nil
+	return r.finish(), nil
 }
 
-func newData(s *scenario.Scenario) *Data {
-	return &Data{States: len(s.States), Inputs: len(newLayout(s).inputs), units: map[string]string{}}
+func newReading(s *scenario.Scenario, options Options) *reading {
+	d := &Data{States: len(s.States), Inputs: len(newLayout(s, nil).inputs), units: map[string]string{}}
+	return &reading{Data: d, scenario: s, options: options, unused: map[string][]string{}, trialsIn: map[string]int{}}
 }
 
-func (d *Data) add(ctx context.Context, s *scenario.Scenario, path string, source io.Reader, options Options) error {
-	decoded, err := text.NewReader(source, options.Encoding)
+// add reads one log. Its first bytes tell its format, whatever its name is.
+func (r *reading) add(ctx context.Context, path string, source io.Reader) error {
+	buffered := bufio.NewReaderSize(source, 1<<16)
+	start, _ := buffered.Peek(arrays.SniffLength) // a read error comes back with the first Read
+	if arrays.Recognise(start) {
+		return r.addArrays(ctx, path, buffered)
+	}
+	if err := arrays.Foreign(start); err != nil {
+		return &document.Error{Source: path, Message: err.Error()}
+	}
+	decoded, err := text.NewReader(buffered, r.options.Encoding)
 	if err != nil {
 		return &document.Error{Source: path, Message: err.Error()}
 	}
-	f, err := openFile(d, newLayout(s), path, decoded, options)
+	l := newLayout(r.scenario, r.options.By)
+	reader, err := table.NewReader(path, decoded, l.score, r.scenario.Logging().Names)
 	if err != nil {
 		return err
 	}
-	if err := f.readRows(ctx); err != nil {
+	if err := r.addTable(ctx, l, reader, path, r.options.Decimal); err != nil {
 		return err
 	}
 	if decoded.Guessed() {
-		d.Notef("%s is not UTF-8 and was read as Windows-1252; if a name looks wrong, give --encoding.", path)
+		r.Notef("%s is not UTF-8 and was read as Windows-1252; if a name looks wrong, give --encoding.", path)
 	}
 	return nil
 }
 
+// noteUnused keeps the columns that a file leaves unused, so that a study's many files share one note.
+func (r *reading) noteUnused(path string, columns []string) {
+	set := listed(columns)
+	if r.unused[set] == nil {
+		r.unusedSets = append(r.unusedSets, set)
+	}
+	if files := r.unused[set]; files == nil || files[len(files)-1] != path {
+		r.unused[set] = append(files, path)
+	}
+}
+
+func (r *reading) finish() *Data {
+	var notes []string
+	for _, set := range r.unusedSets {
+		files := r.unused[set]
+		if len(files) > 1 {
+			files[0] += fmt.Sprintf(" and %d more", len(files)-1)
+		}
+		notes = append(notes, fmt.Sprintf("%s: columns not used: %s.", files[0], set))
+	}
+	r.Notes = append(notes, r.Notes...)
+	for input, role := range newLayout(r.scenario, nil).inputs {
+		if rows := r.scenario.Logging().Late[role.name]; rows != 0 {
+			r.Advance(input, rows)
+		}
+	}
+	return r.Data
+}
+
 func listed(names []string) string {
 	const shown = 8
+	names = slices.Clone(names)
 	if len(names) > shown {
-		names = append(names[:shown:shown], fmt.Sprintf("and %d more", len(names)-shown))
+		names = append(names[:shown], fmt.Sprintf("and %d more", len(names)-shown))
 	}
 	for i, name := range names {
 		names[i] = text.Shorten(name)

@@ -3,6 +3,7 @@ package table
 import (
 	"errors"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -26,6 +27,9 @@ var (
 
 // Missing reports whether a cell says that there is no value.
 func Missing(cell string) bool {
+	if last := len(cell) - 1; last >= 0 && cell[last] >= '0' && cell[last] <= '9' {
+		return false
+	}
 	switch strings.ToLower(cell) {
 	case "", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—":
 		return true
@@ -89,8 +93,10 @@ func (n *Numbers) Plain(cell string) (string, error) {
 
 // Parse reads a cell, which may be NaN or infinite.
 func (n *Numbers) Parse(cell string) (float64, error) {
-	if n.Mark == '.' && !strings.ContainsAny(cell, "xX_") {
-		if value, err := strconv.ParseFloat(cell, 64); err == nil {
+	// Most cells are plain. Hexadecimal and underscored numbers, which Go alone would read, are not.
+	if n.Mark == '.' || strings.IndexByte(cell, '.') < 0 {
+		value, err := strconv.ParseFloat(cell, 64)
+		if err == nil && !slices.ContainsFunc([]byte(cell), func(b byte) bool { return b|0x20 == 'x' || b == '_' }) {
 			return value, nil
 		}
 	}

@@ -41,10 +41,33 @@ type Reader struct {
 	line      int
 	separator byte
 	given     int
+	// generate, if it is set, gives the rows in place of lines.
+	generate func() (Row, error)
+}
+
+// NewGenerated returns a reader of rows that fill writes, for a table that is not text. It counts them as lines.
+func NewGenerated(path string, header []string, rows int, fill func(row int, cells []string)) *Reader {
+	const aheadRows = 100
+	r := &Reader{Path: path, Header: Row{Cells: header}}
+	cells := make([]string, len(header))
+	r.generate = func() (Row, error) {
+		if r.line == rows {
+			return Row{}, io.EOF
+		}
+		fill(r.line, cells)
+		r.line++
+		return Row{r.line, cells}, nil
+	}
+	for range min(rows, aheadRows) {
+		row, _ := r.generate() // there are that many
+		r.Ahead = append(r.Ahead, Row{row.Line, slices.Clone(row.Cells)})
+	}
+	return r
 }
 
 // NewReader takes for the header the line that score likes best, under any separator.
-func NewReader(path string, source io.Reader, score func(cells []string) int) (*Reader, error) {
+// If it likes none, the header is the given names, above the first line that has as many numbers.
+func NewReader(path string, source io.Reader, score func(cells []string) int, names []string) (*Reader, error) {
 	r := &Reader{Path: path, lines: bufio.NewScanner(source)}
 	r.lines.Buffer(nil, maxLine)
 	var start []Row
@@ -67,7 +90,10 @@ func NewReader(path string, source io.Reader, score func(cells []string) int) (*
 		}
 	}
 	if best == 0 {
-		return r, nil
+		if at = r.findNumbers(start, len(names)) - 1; r.separator == 0 {
+			return r, nil
+		}
+		r.Header.Cells = names
 	}
 	for _, line := range start[at+1:] {
 		if row, holdsData := r.rowOf(line); holdsData {
@@ -77,6 +103,20 @@ func NewReader(path string, source io.Reader, score func(cells []string) int) (*
 	return r, nil
 }
 
+// findNumbers returns the first line that is a row of so many cells, most of them numbers, and takes its separator.
+func (r *Reader) findNumbers(lines []Row, width int) int {
+	for i, line := range lines[:min(len(lines), headerLines)] {
+		for _, separator := range []byte(separators) {
+			cells := split(line.Cells[0], separator)
+			if len(cells) == width && 2*len(slices.DeleteFunc(cells, isNumber)) < width {
+				r.separator = separator
+				return i
+			}
+		}
+	}
+	return 0
+}
+
 // readLine returns a line as one cell. A quoted cell may run over several lines.
 func (r *Reader) readLine() (Row, error) {
 	row := Row{Line: r.line + 1}
@@ -84,8 +124,13 @@ func (r *Reader) readLine() (Row, error) {
 	for open := false; r.lines.Scan(); content.WriteByte(' ') {
 		r.line++
 		line := r.lines.Text()
+		open = leavesQuoteOpen(line, open)
+		if !open && content.Len() == 0 {
+			row.Cells = []string{line}
+			return row, nil
+		}
 		content.WriteString(line)
-		if open = leavesQuoteOpen(line, open); !open {
+		if !open {
 			row.Cells = []string{content.String()}
 			return row, nil
 		}
@@ -146,11 +191,14 @@ func (r *Reader) rowOf(line Row) (Row, bool) {
 	return row, !comment && slices.ContainsFunc(row.Cells, func(cell string) bool { return cell != "" })
 }
 
-// Next returns the next row that holds anything, or io.EOF.
+// Next returns the next row that holds anything, or io.EOF. Its cells last until the next call.
 func (r *Reader) Next() (Row, error) {
 	if r.given < len(r.Ahead) {
 		r.given++
 		return r.Ahead[r.given-1], nil
+	}
+	if r.generate != nil {
+		return r.generate()
 	}
 	for {
 		line, err := r.readLine()

@@ -18,13 +18,13 @@ func sandwichAny(x, q, factors, work []float64, n, stride, aRow, aCol int) {
 	half, turned := work[:size], work[size:]
 	for first := 0; first < len(factors); first, q = first+size, x {
 		factor := factors[first:][:size]
-		if aRow == 1 && stride > 4 {
+		if aRow == 1 {
 			Mul(turned, q, factor, n, stride)
 		} else {
-			// Since q is symmetric, q·F = (Fᵀ·q)ᵀ. This is the order of the 4×4 assembly too.
-			product(half, factor, q, n, stride, aRow, aCol, false)
+			// Since q is symmetric, q·F = (Fᵀ·q)ᵀ.
+			multiplyBlocks(half, factor, q, n, stride, aRow, aCol, false)
 			Transpose(turned, half, stride)
 		}
-		product(x, factor, turned, n, stride, aRow, aCol, first > 0)
+		multiplyBlocks(x, factor, turned, n, stride, aRow, aCol, first > 0)
 	}
 }

@@ -1,0 +1,23 @@
+//go:build !amd64 || purego
+
+package kernel
+
+func bestSupported() instructionSet { return portable }
+
+func product(dst, a, b []float64, s *shape, scale float64, add bool) {
+	productGo(dst, a, b, s, scale, add)
+}
+
+func extendedProduct(high, low, a, b []float64, s *shape) { extendedProductGo(high, low, a, b, s) }
+
+func matVec(dst []float64, scale float64, a, x []float64) { matVecGo(dst, scale, a, x) }
+
+func combine(dst []float64, alpha float64, x []float64, beta float64, y []float64) {
+	combineGo(dst, alpha, x, beta, y)
+}
+
+func maxAbs(v []float64) float64 { return maxAbsGo(v) }
+
+func transpose(dst, src []float64, stride int) { transposeGo(dst, src, stride) }
+
+func sandwich4(_, _, _ []float64, _, _ int) bool { return false }

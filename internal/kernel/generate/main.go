@@ -1,0 +1,24 @@
+// Command generate writes the kernel package's assembly. It is a module of its
+// own, so that nobody who imports pace needs avo. Run it with go generate ./internal/kernel.
+//
+// Each kernel is written once for any vector width, and adds its terms in an
+// order that does not depend on the width. So AVX-512 and AVX2 give the same bits.
+package main
+
+import "github.com/mmcloughlin/avo/build"
+
+func main() {
+	build.ConstraintExpr("!purego")
+	declareConstants()
+	for _, set := range []instructionSet{avx512, avx2} {
+		set.product()
+		set.extendedProduct()
+		set.combine()
+	}
+	// These gain nothing from wider vectors at the sizes that they meet.
+	avx2.matVec()
+	avx2.maxAbs()
+	avx2.transpose()
+	avx2.sandwich4()
+	build.Generate()
+}

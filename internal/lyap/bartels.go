@@ -2,7 +2,6 @@ package lyap
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -11,11 +10,14 @@ import (
 )
 
 // BartelsStewart solves AᵀX + XA + Q = 0 for many Q on one balanced Schur form of A.
+// From [NewStein], it solves AᵀXA − X + Q = 0 instead.
 type BartelsStewart struct {
 	Schur
 	n     int
 	a     []float64
 	scale []float64
+
+	discrete bool
 }
 
 // NewBartelsStewart factorises a. It reports false if a is not finite or has no Schur form.
@@ -42,12 +44,23 @@ func (b *BartelsStewart) Solve(q mat.Matrix) *mat.Dense {
 
 // SolveRefined is Solve followed by corrections from an extended-precision residual.
 func (b *BartelsStewart) SolveRefined(q mat.Matrix) *mat.Dense {
+	x, _ := b.Refine(q)
+	return x
+}
+
+// Refine is SolveRefined that also returns the last correction over the size of X, which estimates its error.
+func (b *BartelsStewart) Refine(q mat.Matrix) (x *mat.Dense, correction float64) {
 	x, flat := b.Solve(q), matrix.Flat(q)
 	residual, previous := mat.NewDense(b.n, b.n, nil), math.Inf(1)
 	for range maxRefinements {
-		extendedResidual(matrix.Data(residual), b.a, matrix.Data(x), flat, b.n, b.n, false)
+		if b.discrete {
+			SteinResidual(matrix.Data(residual), b.a, matrix.Data(x), flat, b.n)
+		} else {
+			extendedResidual(matrix.Data(residual), b.a, matrix.Data(x), flat, b.n, b.n, false)
+		}
 		step := b.Solve(residual)
 		size := matrix.MaxAbs(step)
+		correction = size / max(matrix.MaxAbs(x), math.SmallestNonzeroFloat64)
 		if !(size < previous) {
 			break
 		}
@@ -56,23 +69,27 @@ func (b *BartelsStewart) SolveRefined(q mat.Matrix) *mat.Dense {
 			break
 		}
 	}
-	return x
+	return x, correction
 }
 
 // StableBeyondRounding reports whether A stays stable under any change at the
 // level of its own rounding. The proof is a Lyapunov function: with
 // TᵀX + XT = −I, a change E is harmless while 2‖E‖‖X‖ < 1.
 func (b *BartelsStewart) StableBeyondRounding() bool {
-	if slices.ContainsFunc(b.Eigenvalues, func(v complex128) bool { return !(real(v) < 0) }) {
+	if !(b.Decay() > 0) {
 		return false
 	}
 	x := matrix.Identity(b.n)
 	b.substitute(matrix.Data(x))
-	return 8*kernel.Epsilon*mat.Norm(b.T, 2)*mat.Norm(x, 2) < 1
+	return 8*kernel.Epsilon*b.Size()*mat.Norm(x, 2) < 1
 }
 
 // substitute overwrites c with the Y of TᵀY + YT + C = 0, block by block.
 func (b *BartelsStewart) substitute(c []float64) {
+	if b.discrete {
+		b.substituteStein(c)
+		return
+	}
 	n, t := b.n, matrix.Data(b.T)
 	var right, block [4]float64
 	for i := 0; i < n; i += blockSize(t, n, i) {
@@ -91,7 +108,10 @@ func (b *BartelsStewart) substitute(c []float64) {
 					right[2*r+s] = -sum
 				}
 			}
-			scale, _, _ := impl.Dlasy2(true, false, 1, rows, cols, t[i*n+i:], n, t[j*n+j:], n, right[:], 2, block[:], 2)
+			scale, _, ok := impl.Dlasy2(true, false, 1, rows, cols, t[i*n+i:], n, t[j*n+j:], n, right[:], 2, block[:], 2)
+			if !ok {
+				scale = math.NaN() // Dlasy2 has solved a perturbed equation in place of a singular one.
+			}
 			for r := range rows {
 				for s := range cols {
 					v := block[2*r+s] / scale

@@ -93,7 +93,7 @@ func (a *app) folder(names ...string) (*outdir.Folder, error) {
 
 // finish prints the result, and then saves it, so that a failure to save loses nothing.
 func (a *app) finish(result any, page *report.Page) error {
-	if err := a.print(result, page.String()); err != nil {
+	if err := a.print(result, page.Text(a.columns())); err != nil {
 		return err
 	}
 	return a.save(result, page)

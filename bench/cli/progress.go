@@ -6,12 +6,24 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
+
+	"github.com/lqgames/pace/bench/internal/report"
 )
 
 // progress shows a bar on a terminal, and nothing elsewhere. A bar that cannot be drawn is no failure.
 type progress struct {
 	terminal *os.File
 	bar      *progressbar.ProgressBar
+}
+
+// columns returns the width that text on standard output must fit.
+func (a *app) columns() int {
+	if file, ok := a.stdout.(*os.File); ok {
+		if width, _, err := term.GetSize(int(file.Fd())); err == nil && width > 0 {
+			return width
+		}
+	}
+	return report.DefaultWidth
 }
 
 func (a *app) progress() *progress {

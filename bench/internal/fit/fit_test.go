@@ -167,7 +167,7 @@ func TestDoubtsComeFirst(t *testing.T) {
 		s := load(t, c.truth, c.overrides...)
 		result := fitted(t, s, c.of(t, load(t, c.truth)))
 		require.Contains(t, strings.Join(result.Warnings, "\n"), c.want)
-		require.True(t, strings.HasPrefix(strings.Split(result.Page(s).String(), "\n")[2], "Note:"))
+		require.True(t, strings.HasPrefix(strings.Split(result.Page(s).String(), "\n")[2], "Warning:"))
 	}
 }
 

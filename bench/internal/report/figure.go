@@ -32,6 +32,14 @@ type Panel struct {
 	Heat                  *Heat
 	// XNames label the positions 0, 1, … instead of numbers.
 	XNames []string
+	// XTicks, unless it is nil, lists the only values that are labelled, such as the sizes that were timed.
+	XTicks []float64
+	// PercentY labels shares in percent.
+	PercentY bool
+	// EqualAxes gives a unit the same length on both linear axes, for paths in the plane.
+	EqualAxes bool
+	// XRange, unless it is empty, is in view even where there are no points.
+	XRange [2]float64
 	// YRange, unless it is empty, cuts the view.
 	YRange [2]float64
 }
@@ -43,6 +51,8 @@ type Series struct {
 	Colour          int // Grey, or an index into the palette
 	Dashed, Markers bool
 	NoLine          bool
+	// Low and High, unless they are nil, are the ends of each point's error bar.
+	Low, High []float64
 }
 
 // Band is the area between two lines.
@@ -93,34 +103,43 @@ func (f *Figure) Render(format string) (_ []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	whole := draw.New(canvas)
-	whole.SetColor(color.White)
-	whole.Fill(whole.Path())
-	plots, legends, margin := make([][]*plot.Plot, rows), make([]plot.Legend, len(f.Panels)), vg.Length(4)
-	for i := range plots {
-		plots[i] = make([]*plot.Plot, columns)
-	}
-	for i, panel := range f.Panels {
-		var width vg.Length
-		if plots[i/columns][i%columns], legends[i], width = panel.build(); i == 0 || !f.OneLegend {
-			margin = max(margin, width)
-		}
-	}
-	tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: 10, PadY: 10, PadTop: 4, PadBottom: 4, PadLeft: 4, PadRight: 6}
-	areas := plot.Align(plots, tiles, draw.Crop(whole, 0, -margin, 0, 0))
-	for i := range f.Panels {
-		area := areas[i/columns][i%columns]
-		plots[i/columns][i%columns].Draw(area)
-		if i == 0 || !f.OneLegend {
-			area.Min.X, area.Max.X, area.Max.Y = whole.Max.X-margin+2, whole.Max.X, area.Max.Y-12
-			legends[i].Draw(area)
-		}
-	}
+	f.draw(draw.New(canvas), rows, columns)
 	var out bytes.Buffer
 	_, err = canvas.WriteTo(&out)
 	if format == "svg" {
 		// Arial and Helvetica have the same widths, for readers who lack the font.
-		return bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Sans;"), []byte("font-family:Liberation Sans,Arial,Helvetica,sans-serif;")), err
+		const family = "font-family:Liberation Sans"
+		return bytes.ReplaceAll(out.Bytes(), []byte(family+";"), []byte(family+",Arial,Helvetica,sans-serif;")), err
 	}
 	return out.Bytes(), err
+}
+
+// draw aligns the panels in a grid, with their keys in a margin on the right.
+func (f *Figure) draw(whole draw.Canvas, rows, columns int) {
+	paint(whole, whole.Rectangle, color.White)
+	plots := make([][]*plot.Plot, rows)
+	for i := range plots {
+		plots[i] = make([]*plot.Plot, columns)
+	}
+	keys, margin := make([]key, len(f.Panels)), vg.Length(4)
+	for i, panel := range f.Panels {
+		p, key, width := panel.build()
+		plots[i/columns][i%columns] = p
+		if i == 0 || !f.OneLegend {
+			keys[i], margin = key, max(margin, width)
+		}
+	}
+	tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: 10, PadY: 10, PadTop: 4, PadBottom: 4, PadLeft: 4, PadRight: 6}
+	areas := plot.Align(plots, tiles, draw.Crop(whole, 0, -margin, 0, 0))
+	for i, panel := range f.Panels {
+		p, area := plots[i/columns][i%columns], areas[i/columns][i%columns]
+		if panel.EqualAxes && !panel.LogX && !panel.LogY {
+			equalise(p, p.DataCanvas(area).Size())
+		}
+		p.Draw(area)
+		if keys[i] != nil {
+			area.Min.X, area.Max.X, area.Max.Y = whole.Max.X-margin+2, whole.Max.X, area.Max.Y-12
+			keys[i].Draw(area)
+		}
+	}
 }

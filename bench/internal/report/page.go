@@ -21,9 +21,9 @@ type Page struct {
 
 // Block has one of its fields set, beside Detail or Brief.
 type Block struct {
-	Heading, Text, Warning string
-	Table                  *Table
-	Figure                 *Figure
+	Heading, Text, Note, Warning string
+	Table                        *Table
+	Figure                       *Figure
 	// Detail keeps the block off the terminal, and Brief out of the HTML.
 	Detail, Brief bool
 }
@@ -36,7 +36,12 @@ func (p *Page) Textf(format string, args ...any) {
 	p.Blocks = append(p.Blocks, Block{Text: fmt.Sprintf(format, args...)})
 }
 
-// Warnf adds a paragraph that stands out.
+// Notef adds a remark that is no cause for alarm.
+func (p *Page) Notef(format string, args ...any) {
+	p.Blocks = append(p.Blocks, Block{Note: fmt.Sprintf(format, args...)})
+}
+
+// Warnf adds a reason to doubt the page's numbers. It stands out.
 func (p *Page) Warnf(format string, args ...any) {
 	p.Blocks = append(p.Blocks, Block{Warning: fmt.Sprintf(format, args...)})
 }
@@ -62,42 +67,32 @@ func (p *Page) Details(add func()) {
 	}
 }
 
-// String is the page for a terminal.
-func (p *Page) String() string {
-	parts := []string{p.Title + "\n"}
+// String is the page for a terminal of the default width.
+func (p *Page) String() string { return p.Text(DefaultWidth) }
+
+// Text is the page for a terminal with that many columns.
+func (p *Page) Text(columns int) string {
+	// Long lines of prose are hard to read, however wide the terminal is.
+	prose := min(columns, 100)
+	parts := []string{wrap(p.Title, prose)}
 	for _, block := range p.Blocks {
 		switch {
 		case block.Detail:
 		case block.Table != nil:
-			parts = append(parts, block.Table.Render("text"))
+			parts = append(parts, block.Table.Text(columns))
 		case block.Warning != "":
-			parts = append(parts, wrap("Note: "+block.Warning))
+			parts = append(parts, wrap("Warning: "+block.Warning, prose))
+		case block.Note != "":
+			parts = append(parts, wrap("Note: "+block.Note, prose))
 		default:
-			parts = append(parts, wrap(block.Heading+block.Text))
+			parts = append(parts, wrap(block.Heading+block.Text, prose))
 		}
 	}
 	return strings.Join(parts, "\n")
 }
 
-func wrap(text string) string {
-	var out strings.Builder
-	for line := range strings.SplitSeq(text, "\n") {
-		indent := ""
-		if strings.HasPrefix(line, " ") {
-			indent = "    "
-		}
-		for len(line) > 110 {
-			cut := strings.LastIndexByte(line[:110], ' ')
-			if cut <= len(indent) {
-				break
-			}
-			out.WriteString(line[:cut] + "\n")
-			line = indent + line[cut+1:]
-		}
-		out.WriteString(line + "\n")
-	}
-	return out.String()
-}
+// shortHTMLCell is the width up to which a browser keeps a cell on one line.
+const shortHTMLCell = 16
 
 //go:embed page.html
 var pageTemplate string
@@ -118,12 +113,27 @@ func (p *Page) Save(folder outdir.Folder) error {
 				return err
 			}
 			// As an image, an SVG can neither run a script nor load anything.
-			images[block.Figure] = template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(content))
+			encoded := base64.StdEncoding.EncodeToString(content)
+			images[block.Figure] = template.URL("data:image/svg+xml;base64," + encoded)
 		}
 	}
-	layout, err := template.New("page").Funcs(template.FuncMap{"image": func(f *Figure) template.URL { return images[f] }}).Parse(pageTemplate)
+	layout, err := template.New("page").Funcs(template.FuncMap{
+		"image": func(f *Figure) template.URL { return images[f] },
+		"short": func(cell string) bool { return columnsOf(cell) <= shortHTMLCell },
+		"lines": func(cell string) bool { return strings.Contains(cell, "\n") },
+		"bound": bound,
+	}).Parse(pageTemplate)
 	if err != nil {
 		return err
 	}
 	return folder.Stream("report.html", func(w io.Writer) error { return layout.Execute(w, p) })
+}
+
+// bound joins each number to its unit with a space at which a browser does not break.
+func bound(text string) string {
+	joined := phrases(text)
+	for i, phrase := range joined {
+		joined[i] = strings.ReplaceAll(phrase, " ", "\u00a0")
+	}
+	return strings.Join(joined, " ")
 }

@@ -1,10 +1,10 @@
 package report
 
 import (
+	"fmt"
 	"image/color"
 	"math"
 	"slices"
-	"strconv"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -12,41 +12,93 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 )
 
-// build returns the plot, and its legend with the width that it needs.
-func (panel Panel) build() (p *plot.Plot, legend plot.Legend, width vg.Length) {
-	p, legend = plot.New(), plot.NewLegend()
-	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = clipped(panel.Title, 70), clipped(panel.XLabel, 70), clipped(panel.YLabel, 36)
+// key stands beside a panel: a legend or a colour bar.
+type key interface{ Draw(draw.Canvas) }
+
+// legend is a plot's legend that knows the width that it needs.
+type legend struct {
+	plot.Legend
+	entries int
+	width   vg.Length
+}
+
+func (l *legend) add(label string, thumbnails ...plot.Thumbnailer) {
+	l.Add(label, thumbnails...)
+	l.entries++
+	// Browsers draw the text a little wider than it measures here.
+	l.width = max(l.width, 1.15*l.TextStyle.Width(label)+26)
+}
+
+// build returns the plot, and its key with the width that it needs.
+func (panel Panel) build() (*plot.Plot, key, vg.Length) {
+	p := plot.New()
+	p.Title.Text = clipped(panel.Title, 70)
+	p.X.Label.Text, p.Y.Label.Text = clipped(panel.XLabel, 70), clipped(panel.YLabel, 36)
 	styled(&p.Title.TextStyle, 9)
-	styled(&legend.TextStyle, 7.5)
-	legend.Top, legend.Left, legend.ThumbnailWidth, legend.Padding = true, true, 14, 2.5
 	if panel.Heat != nil {
 		p.Add(panel.Heat)
-	} else {
-		p.Add(&plotter.Grid{Vertical: gridLine, Horizontal: gridLine})
+		panel.finishAxes(p)
+		nameAxis(&p.Y, panel.Heat.YNames)
+		return p, panel.Heat, colourBarWidth
+	}
+	p.Add(&plotter.Grid{Vertical: gridLine, Horizontal: gridLine})
+	legend := panel.addData(p)
+	panel.finishAxes(p)
+	return p, legend, legend.width
+}
+
+func (panel Panel) addData(p *plot.Plot) *legend {
+	key := &legend{Legend: plot.NewLegend()}
+	styled(&key.TextStyle, 7.5)
+	key.Top, key.Left, key.ThumbnailWidth, key.Padding = true, true, 14, 2.5
+	floor := math.Inf(-1)
+	if panel.LogY && panel.YRange == [2]float64{} {
+		floor = logFloor(panel.Series)
 	}
 	for _, band := range panel.Bands {
-		panel.addBand(p, band)
+		panel.addBand(p, band, floor)
 	}
-	entries := 0
+	unlisted := 0
 	for _, series := range panel.Series {
-		thumbnails := panel.addSeries(p, series)
-		if label := clipped(series.Label, 34); label != "" && entries < maxLegend {
-			legend.Add(label, thumbnails...)
-			width, entries = max(width, 1.15*legend.TextStyle.Width(label)+26), entries+1
+		switch thumbnails := panel.addSeries(p, series, floor); {
+		case series.Label == "":
+		case key.entries < maxLegend:
+			key.add(clipped(series.Label, 34), thumbnails...)
+		default:
+			unlisted++
 		}
 	}
-	finishAxis(&p.X, panel.LogX, 0.01)
+	if unlisted > 0 {
+		key.add(fmt.Sprintf("and %d more", unlisted))
+	}
+	if floor > 0 {
+		key.add("far below the axis", &plotter.Scatter{GlyphStyle: strayGlyph(colourOf(Grey))})
+	}
+	return key
+}
+
+func (panel Panel) finishAxes(p *plot.Plot) {
+	room := 0.01
+	if panel.XTicks != nil {
+		room = 0.05
+	}
+	if panel.XRange != [2]float64{} {
+		p.X.Min, p.X.Max = min(p.X.Min, panel.XRange[0]), max(p.X.Max, panel.XRange[1])
+	}
+	finishAxis(&p.X, panel.LogX, room)
 	finishAxis(&p.Y, panel.LogY, 0.04)
 	if panel.YRange != [2]float64{} {
 		p.Y.Min, p.Y.Max = panel.YRange[0], panel.YRange[1]
 	}
+	if panel.PercentY {
+		p.Y.Tick.Marker = percentTicks{p.Y.Tick.Marker}
+	}
+	if panel.XTicks != nil {
+		p.X.Tick.Marker = ticksAt(panel.XTicks, panel.LogX)
+	}
 	if panel.XNames != nil {
 		nameAxis(&p.X, panel.XNames)
 	}
-	if panel.Heat != nil {
-		nameAxis(&p.Y, panel.Heat.YNames)
-	}
-	return p, legend, width
 }
 
 var gridLine = draw.LineStyle{Color: color.Gray{Y: 228}, Width: 0.4}
@@ -58,21 +110,26 @@ func clipped(label string, length int) string {
 	return label
 }
 
+// shows reports whether an axis has a place for the value. The bounds keep the axis's own arithmetic finite.
 func shows(v float64, log bool) bool { return math.Abs(v) < 1e150 && (!log || v > 1e-150) }
 
-func (panel Panel) addSeries(p *plot.Plot, series Series) (thumbnails []plot.Thumbnailer) {
+// addSeries draws a series, with no point under the floor, and returns its sample for the legend.
+func (panel Panel) addSeries(p *plot.Plot, series Series, floor float64) (thumbnails []plot.Thumbnailer) {
 	line := draw.LineStyle{Color: colourOf(series.Colour), Width: 1}
-	if series.Dashed {
-		line.Dashes, line.Width = []vg.Length{3.5, 2}, 0.9
-	}
 	glyph := draw.GlyphStyle{Color: line.Color, Radius: 1.7, Shape: draw.CircleGlyph{}}
 	if series.Dashed {
+		line.Dashes, line.Width = []vg.Length{3.5, 2}, 0.9
 		glyph.Shape = draw.RingGlyph{}
 	}
+	panel.addErrorBars(p, series)
 	var run plotter.XYs
 	for i := 0; i <= len(series.X); i++ {
 		if i < len(series.X) && shows(series.X[i], panel.LogX) && shows(series.Y[i], panel.LogY) {
-			run = append(run, plotter.XY{X: series.X[i], Y: series.Y[i]})
+			point := plotter.XY{X: series.X[i], Y: max(series.Y[i], floor)}
+			if series.Y[i] < floor {
+				p.Add(&plotter.Scatter{XYs: plotter.XYs{point}, GlyphStyle: strayGlyph(line.Color)})
+			}
+			run = append(run, point)
 			continue
 		}
 		if len(run) > 1 && !series.NoLine {
@@ -92,11 +149,27 @@ func (panel Panel) addSeries(p *plot.Plot, series Series) (thumbnails []plot.Thu
 	return thumbnails
 }
 
-func (panel Panel) addBand(p *plot.Plot, band Band) {
+func (panel Panel) addErrorBars(p *plot.Plot, series Series) {
+	bars := &plotter.YErrorBars{LineStyle: draw.LineStyle{Color: colourOf(series.Colour), Width: 0.6}, CapWidth: 4}
+	for i := range min(len(series.Low), len(series.High)) {
+		low, high := series.Low[i], series.High[i]
+		if shows(series.X[i], panel.LogX) && shows(low, panel.LogY) && shows(high, panel.LogY) {
+			// Measured from its low end, a bar cannot round to below zero on a logarithmic axis.
+			bars.XYs = append(bars.XYs, plotter.XY{X: series.X[i], Y: low})
+			bars.YErrors = append(bars.YErrors, struct{ Low, High float64 }{0, high - low})
+		}
+	}
+	if len(bars.XYs) > 0 {
+		p.Add(bars)
+	}
+}
+
+func (panel Panel) addBand(p *plot.Plot, band Band, floor float64) {
 	var low, high plotter.XYs
 	for i, x := range band.X {
 		if shows(x, panel.LogX) && shows(band.Low[i], panel.LogY) && shows(band.High[i], panel.LogY) {
-			low, high = append(low, plotter.XY{X: x, Y: band.Low[i]}), append(high, plotter.XY{X: x, Y: band.High[i]})
+			low = append(low, plotter.XY{X: x, Y: max(band.Low[i], floor)})
+			high = append(high, plotter.XY{X: x, Y: max(band.High[i], floor)})
 		}
 	}
 	if len(low) < 2 {
@@ -105,73 +178,19 @@ func (panel Panel) addBand(p *plot.Plot, band Band) {
 	slices.Reverse(high)
 	fill := colourOf(band.Colour)
 	fill.A = 45
-	p.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: fill, LineStyle: draw.LineStyle{Color: color.Transparent}})
+	noOutline := draw.LineStyle{Color: color.Transparent}
+	p.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: fill, LineStyle: noOutline})
 }
 
-// finishAxis leaves the given share of room at both ends.
-func finishAxis(axis *plot.Axis, log bool, room float64) {
-	styled(&axis.Label.TextStyle, 8.5)
-	styled(&axis.Tick.Label, 7.5)
-	axis.Padding, axis.Tick.Length, axis.Tick.Marker = 2, 4, linearTicks{}
-	if axis.Min > axis.Max {
-		axis.Min, axis.Max = 1, 1
-	}
-	switch size := max(math.Abs(axis.Min), math.Abs(axis.Max)); {
-	case log:
-		axis.Scale, axis.Tick.Marker = plot.LogScale{}, logTicks{}
-		if axis.Max < 4*axis.Min {
-			axis.Min, axis.Max = axis.Min/2, axis.Max*2
-		}
-		factor := math.Pow(axis.Max/axis.Min, room)
-		axis.Min, axis.Max = axis.Min/factor, axis.Max*factor
-	case size < 1e-100:
-		axis.Min, axis.Max = -1, 1
-	case axis.Max-axis.Min < 1e-4*size:
-		axis.Min, axis.Max = axis.Min-size/20, axis.Max+size/20
-	default:
-		axis.Min, axis.Max = axis.Min-room*(axis.Max-axis.Min), axis.Max+room*(axis.Max-axis.Min)
-	}
+// downward is a triangle that points off the bottom of a panel.
+type downward struct{}
+
+func (downward) DrawGlyph(canvas *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
+	r := style.Radius
+	corners := []vg.Point{{X: at.X - r, Y: at.Y + r}, {X: at.X + r, Y: at.Y + r}, {X: at.X, Y: at.Y - r}}
+	canvas.FillPolygon(style.Color, corners)
 }
 
-func nameAxis(axis *plot.Axis, names []string) {
-	var ticks plot.ConstantTicks
-	for i := 0; i < len(names); i += 1 + len(names)/13 {
-		ticks = append(ticks, plot.Tick{Value: float64(i), Label: clipped(names[i], 16)})
-	}
-	axis.Min, axis.Max, axis.Tick.Marker = -0.5, float64(len(names))-0.5, ticks
-}
-
-// linearTicks steps by 1, 2 or 5 times a power of ten. The library's default leaves some ranges with two labels.
-type linearTicks struct{}
-
-func (linearTicks) Ticks(low, high float64) (ticks []plot.Tick) {
-	step := math.Pow(10, math.Floor(math.Log10((high-low)/3.2)))
-	for _, factor := range []float64{2, 2.5} {
-		if (high-low)/step > 8 {
-			step *= factor
-		}
-	}
-	for i := math.Ceil(low/step - 1e-9); i*step <= high+1e-9*step; i++ {
-		ticks = append(ticks, plot.Tick{Value: min(max(i*step, low), high), Label: strconv.FormatFloat(i*step+0, 'g', 6, 64)})
-	}
-	return ticks
-}
-
-// logTicks labels at most about seven decades, or 1, 2 and 5 in a short range.
-type logTicks struct{}
-
-func (logTicks) Ticks(low, high float64) (ticks []plot.Tick) {
-	decades, multiples := math.Log10(high/low), []float64{1}
-	if decades < 2.1 {
-		multiples = []float64{1, 2, 5}
-	}
-	stride := math.Ceil(decades / 7)
-	for power := stride * math.Floor(math.Log10(low)/stride); power <= math.Log10(high)+1e-9; power += stride {
-		for _, multiple := range multiples {
-			if v := multiple * math.Pow(10, power); v >= low*(1-1e-9) && v <= high*(1+1e-9) {
-				ticks = append(ticks, plot.Tick{Value: min(max(v, low), high), Label: strconv.FormatFloat(v, 'g', 5, 64)})
-			}
-		}
-	}
-	return ticks
+func strayGlyph(colour color.Color) draw.GlyphStyle {
+	return draw.GlyphStyle{Color: colour, Radius: 2.6, Shape: downward{}}
 }

@@ -3,16 +3,16 @@ package report
 import (
 	"encoding/csv"
 	"fmt"
-	"math"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 )
 
 // Table is rows of text under a header.
 type Table struct {
 	Header []string
 	Rows   [][]string
+	// Keys is the number of leading columns that tell the rows apart. 0 is 1.
+	Keys int
 }
 
 // Add appends a row.
@@ -50,19 +50,21 @@ func (t *Table) Render(format string) string {
 		}
 		out.WriteString("\\end{tabular}\n")
 	default:
-		writer := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
-		for _, row := range t.lines() {
-			_, _ = fmt.Fprintln(writer, strings.Join(row, "\t"))
-		}
-		_ = writer.Flush()
+		return t.Text(DefaultWidth)
 	}
 	return out.String()
 }
 
 var (
-	markdown = strings.NewReplacer(`\`, `\\`, "|", `\|`, "*", `\*`, "_", `\_`, "`", "\\`", "<", "&lt;", "&", "&amp;", "[", `\[`, "$", `\$`)
-	latex    = strings.NewReplacer(`\`, `\textbackslash{}`, "&", `\&`, "%", `\%`, "$", `\$`, "#", `\#`, "_", `\_`, "{", `\{`, "}", `\}`,
-		"~", `\textasciitilde{}`, "^", `\textasciicircum{}`, "<", `\textless{}`, ">", `\textgreater{}`, "|", `\textbar{}`, "[", "{[}", "±", `$\pm$`)
+	markdown = strings.NewReplacer(
+		`\`, `\\`, "|", `\|`, "*", `\*`, "_", `\_`, "`", "\\`", "<", "&lt;", "&", "&amp;", "[", `\[`, "$", `\$`,
+		"\n", " ",
+	)
+	latex = strings.NewReplacer(
+		`\`, `\textbackslash{}`, "&", `\&`, "%", `\%`, "$", `\$`, "#", `\#`, "_", `\_`, "{", `\{`, "}", `\}`,
+		"~", `\textasciitilde{}`, "^", `\textasciicircum{}`, "<", `\textless{}`, ">", `\textgreater{}`,
+		"|", `\textbar{}`, "[", "{[}", "±", `$\pm$`, "λ", `$\lambda$`, "\n", " ",
+	)
 )
 
 func escaped(row []string, escape func(string) string) []string {
@@ -75,55 +77,9 @@ func escaped(row []string, escape func(string) string) []string {
 
 // Cell puts an apostrophe before text that a spreadsheet would run as a formula.
 func Cell(text string) string {
-	if _, err := strconv.ParseFloat(text, 64); err != nil && len(text) > 1 && strings.ContainsRune("=+-@\t\r", rune(text[0])) {
+	_, notNumber := strconv.ParseFloat(text, 64)
+	if notNumber != nil && len(text) > 1 && strings.ContainsRune("=+-@\t\r", rune(text[0])) {
 		return "'" + text
 	}
 	return text
-}
-
-// Exact writes a number so that it reads back to the same bits, and NaN as nothing.
-func Exact(v float64) string {
-	if math.IsNaN(v) {
-		return ""
-	}
-	return strconv.FormatFloat(v, 'g', -1, 64)
-}
-
-// Digits writes a number with that many significant digits.
-func Digits(v float64, digits int) string {
-	if size := math.Abs(v); size >= 1 && size < 1e6 {
-		digits = max(digits, int(math.Log10(size*1.05))+1)
-	}
-	return strconv.FormatFloat(v, 'g', digits, 64)
-}
-
-// Percent writes a share as a percentage.
-func Percent(share float64) string { return Digits(100*share, 3) + " %" }
-
-// Seconds writes a time.
-func Seconds(time float64) string { return Digits(time, 4) + " s" }
-
-// Or formats a number that may not exist.
-func Or(v *float64, format func(float64) string, absent string) string {
-	if v == nil {
-		return absent
-	}
-	return format(*v)
-}
-
-// Short writes a number with three significant digits.
-func Short(v float64) string { return Digits(v, 3) }
-
-// Long writes a number with six significant digits.
-func Long(v float64) string { return Digits(v, 6) }
-
-// Matrix writes rows as [1 2; 3 4].
-func Matrix(rows [][]float64, format func(float64) string) string {
-	lines := make([]string, len(rows))
-	for i, row := range rows {
-		for _, v := range row {
-			lines[i] += " " + format(v)
-		}
-	}
-	return "[" + strings.Join(lines, ";")[1:] + "]"
 }

@@ -10,11 +10,11 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/lqgames/pace/bench/internal/build"
 	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/outdir"
 )
@@ -67,7 +67,7 @@ func (a *app) root() *cobra.Command {
 			"SCENARIO is a YAML or JSON file, or the name of a built-in one.\n" +
 			"Exit codes: 0 done, 1 the work failed, 2 bad input or usage.",
 		Example:       "  pace run hri\n  pace scenarios hri > mine.yaml\n  pace run mine.yaml --out results",
-		Version:       version(),
+		Version:       build.Version(),
 		SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON document and nothing else")
@@ -79,16 +79,4 @@ func (a *app) root() *cobra.Command {
 		}
 	}
 	return root
-}
-
-func version() string {
-	const module = "github.com/lqgames/pace"
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, m := range append(info.Deps, &info.Main) {
-			if m.Path == module && m.Version != "" {
-				return m.Version
-			}
-		}
-	}
-	return "(devel)"
 }

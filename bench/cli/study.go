@@ -28,7 +28,8 @@ type studyFlags struct {
 }
 
 const studyHelp = "\n\nWith --out, each finished run is kept: after an interruption the same command resumes.\n" +
-	"With --shard, or in a Slurm job array, it does a share of the runs; `pace merge` joins them."
+	"With --shard, or in a Slurm job array, it does a share of the runs; `pace merge` joins them.\n" +
+	"--shard off, or PACE_SHARD=off, runs the whole study in a task of an array."
 
 var tableFiles = map[string]string{"text": "table.txt", "csv": "table.csv", "markdown": "table.md", "latex": "table.tex"}
 
@@ -41,7 +42,7 @@ func (f *studyFlags) add(c *cobra.Command) *cobra.Command {
 	f.addFormat(c)
 	c.Long += studyHelp
 	c.Flags().IntVar(&f.workers, "workers", 0, "the runs at a time (default: one a core)")
-	c.Flags().StringVar(&f.shard, "shard", "", "do share `i/n` of the runs, with i from 1")
+	c.Flags().StringVar(&f.shard, "shard", "", "do share `i/n` of the runs, with i from 1; off does them all")
 	return c
 }
 
@@ -52,8 +53,33 @@ func (f *studyFlags) check() error {
 	return between("workers", f.workers, 0, 4096)
 }
 
+// chooseShard reads the flag, or else PACE_SHARD, or else a job array's variables. It also says which.
+func (f *studyFlags) chooseShard() (shard batch.Shard, origin string, err error) {
+	switch text := cmp.Or(f.shard, os.Getenv("PACE_SHARD")); {
+	case text == "":
+		shard, err = batch.SlurmShard(os.Getenv)
+		origin = fmt.Sprintf(", as task %s of a Slurm job array (--shard off runs them all)", os.Getenv(batch.SlurmTask))
+	case f.shard == "":
+		shard, err = batch.ParseShard(text)
+		origin = ", as PACE_SHARD says"
+	default:
+		shard, err = batch.ParseShard(text)
+	}
+	return shard, origin, err
+}
+
+// shardResult stands for the result of a study, which needs all its shards.
+type shardResult struct {
+	Format int `json:"format"`
+	Shard  int `json:"shard"`
+	Shards int `json:"shards"`
+	// Runs are this shard's, of the TotalRuns of the study.
+	Runs      int `json:"shard_runs"`
+	TotalRuns int `json:"total_runs"`
+}
+
 func (a *app) study(ctx context.Context, settings study.Settings, flags studyFlags) (err error) {
-	shard, err := batch.ParseShard(flags.shard, os.Getenv)
+	shard, origin, err := flags.chooseShard()
 	if err != nil {
 		return usageError{err}
 	}
@@ -65,6 +91,14 @@ func (a *app) study(ctx context.Context, settings study.Settings, flags studyFla
 		return err
 	}
 	a.warn(plan.Warnings)
+	share := shardResult{Format: 1, Shard: shard.Index, Shards: shard.Count}
+	for _, part := range plan.Parts {
+		share.Runs += shard.Share(part.Jobs)
+		share.TotalRuns += part.Jobs
+	}
+	if shard != batch.Whole {
+		a.notef("this is shard %v, with %d of the study's %s%s", shard, share.Runs, report.Count(share.TotalRuns, "run"), origin)
+	}
 	path, cleanUp, err := a.studyFolder(shard)
 	if err != nil {
 		return err
@@ -84,8 +118,8 @@ func (a *app) study(ctx context.Context, settings study.Settings, flags studyFla
 		return err
 	}
 	if shard != batch.Whole {
-		return a.print(map[string]any{"format": 1, "shard": shard.Index, "shards": shard.Count},
-			fmt.Sprintf("Shard %v is done. When all are, run: pace merge %s\n", shard, path))
+		return a.print(share, fmt.Sprintf("Shard %v is done: %d of %s. When all shards are, run: pace merge %s\n",
+			shard, share.Runs, report.Count(share.TotalRuns, "run"), path))
 	}
 	return a.summarise(ctx, plan, store, flags.format)
 }
@@ -100,7 +134,7 @@ func (a *app) studyFolder(shard batch.Shard) (path string, cleanUp func(), err e
 		return a.out, func() {}, err
 	}
 	if shard != batch.Whole {
-		return "", nil, usagef("shard %v needs --out, to keep its runs for the merge; --shard 1/1 runs the whole study", shard)
+		return "", nil, usagef("shard %v needs --out, to keep its runs for the merge; --shard off runs the whole study", shard)
 	}
 	a.resumeHint = "; with --out, a study can be resumed"
 	path, err = os.MkdirTemp("", "pace-study-")
@@ -112,7 +146,8 @@ func (a *app) summarise(ctx context.Context, plan *study.Plan, store *batch.Stor
 	if err != nil {
 		return err
 	}
-	shown := outcome.Page.String()
+	a.warn(outcome.Warnings)
+	shown := outcome.Page.Text(a.columns())
 	if format != "text" {
 		shown = outcome.Table.Render(format)
 	}
@@ -138,7 +173,7 @@ func (a *app) merge() *cobra.Command {
 	c := a.command(&cobra.Command{
 		Use:     "merge FOLDER...",
 		Short:   "Join the shards of a study, and write its report",
-		Long:    "Join the shards of a study, from one folder or several, and write its report to the first or to --out.\nThe result equals the unsharded one to the bit.",
+		Long:    "Join the shards of a study, from one folder or several, and write its report to the first or to --out.\nWith one build of pace, the result equals the unsharded one to the bit. Mixed builds draw a warning.",
 		Example: "  pace montecarlo steering --guess 0:10 --out study --shard 1/2\n  pace montecarlo steering --guess 0:10 --out study --shard 2/2\n  pace merge study",
 	}, 1, math.MaxInt, func(ctx context.Context, args []string) (err error) {
 		if err := flags.check(); err != nil {

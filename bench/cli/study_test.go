@@ -4,6 +4,8 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -40,6 +42,46 @@ func TestStudiesGiveTheSameBitsOnAnyWorkersAndShards(t *testing.T) {
 
 	_, stderr = pace(t, 2, with(smallStudy, "--seed", "2", "--out", one)...)
 	require.Contains(t, stderr, "other settings (scenario)")
+}
+
+func TestATaskOfAJobArraySaysWhichShareItRunsAndCanRunAll(t *testing.T) {
+	for name, value := range map[string]string{"ID": "5", "MIN": "1", "MAX": "7", "COUNT": "4", "STEP": "1"} {
+		t.Setenv("SLURM_ARRAY_TASK_"+name, value)
+	}
+	stdout, stderr := pace(t, 0, with(smallStudy, "--out", t.TempDir(), "--json")...)
+	require.JSONEq(t, `{"format": 1, "shard": 3, "shards": 4, "shard_runs": 2, "total_runs": 9}`, stdout)
+	require.Regexp(t, "shard 3/4, with 2 of the study's 9 runs, as task 5 .*--shard off", stderr)
+	require.Equal(t, 9.0, answer(t, 0, with(smallStudy, "--shard", "off")...)("runs"))
+	t.Setenv("PACE_SHARD", "off")
+	require.Equal(t, 9.0, answer(t, 0, smallStudy...)("runs"))
+}
+
+func TestRunsOfTwoBuildsAreMergedWithAWarning(t *testing.T) {
+	folder := t.TempDir()
+	pace(t, 0, with(smallStudy, "--shard", "1/2", "--out", folder)...)
+	pace(t, 0, with(smallStudy, "--shard", "2/2", "--out", folder)...)
+	get := answer(t, 0, "merge", folder)
+	require.Len(t, get("builds"), 1)
+	require.Nil(t, get("warnings"))
+
+	list := strings.Replace(contents(t, folder, "builds-2of2.json"), `"kernels": "`, `"kernels": "other `, 1)
+	require.NoError(t, os.WriteFile(filepath.Join(folder, "builds-2of2.json"), []byte(list), 0o600))
+	_, stderr := pace(t, 0, "merge", folder, "--format", "csv")
+	require.Contains(t, stderr, "mixed from 2 builds")
+	require.Contains(t, contents(t, folder, "report.html"), "mixed from 2 builds")
+	require.Contains(t, answer(t, 0, "merge", folder)("warnings.0"), "other ")
+}
+
+func TestEachVariantHasItsNameOfRunsCSVInTheJSON(t *testing.T) {
+	for path, args := range map[string][]string{
+		"points.1":   {"sweep", "--vary", "learner.history=5,9"},
+		"variants.0": {"compare", "--rules", "sgd", "--rates", "0.1,1"},
+	} {
+		folder := t.TempDir()
+		get := answer(t, 0, with(args, "steering", "--set", "duration=0.2", "--out", folder)...)
+		require.Contains(t, get(path+".variant"), get(path+".label"))
+		require.Contains(t, contents(t, folder, "runs.csv"), fmt.Sprintf("\n%s,0,", get(path+".variant")))
+	}
 }
 
 func TestALineOfRunsCSVRepeatsItsRun(t *testing.T) {

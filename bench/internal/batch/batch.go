@@ -39,6 +39,11 @@ func (s *Store) Run(ctx context.Context, parts []Part, workers int, progress Pro
 		defer func() { err = errors.Join(err, files[i].close()) }()
 		left, total = left+files[i].missing(), total+files[i].slots
 	}
+	if left > 0 {
+		if err := s.addBuild(left < total); err != nil {
+			return err
+		}
+	}
 	progress.Start(left, total)
 	group, ctx := errgroup.WithContext(ctx)
 	var next atomic.Int64

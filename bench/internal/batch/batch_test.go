@@ -6,11 +6,13 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/lqgames/pace/bench/internal/build"
 	"github.com/lqgames/pace/bench/internal/outdir"
 	"github.com/lqgames/pace/internal/testgame"
 )
@@ -104,26 +106,70 @@ func TestQuantilesMatchSorting(t *testing.T) {
 	require.Equal(t, []float64{sorted[0], sorted[4], sorted[49], sorted[89], math.Inf(1)}, got[0])
 }
 
-func TestShardsFromFlagsAndJobArrays(t *testing.T) {
-	array := func(id, first, last, count, step string) func(string) string {
-		return func(name string) string {
-			return map[string]string{"ID": id, "MIN": first, "MAX": last, "COUNT": count, "STEP": step}[name[len("SLURM_ARRAY_TASK_"):]]
-		}
-	}
-	for _, c := range []struct {
-		flag   string
-		getenv func(string) string
-		want   Shard
-	}{
-		{"", array("", "", "", "", ""), Whole}, {"", array("0", "0", "7", "8", "1"), Shard{1, 8}}, {"", array("8", "1", "8", "8", "1"), Shard{8, 8}},
-		{"", array("4", "0", "6", "4", "2"), Shard{3, 4}}, {"2/3", array("0", "0", "7", "8", "1"), Shard{2, 3}},
-	} {
-		got, err := ParseShard(c.flag, c.getenv)
+func TestShardsFromFlags(t *testing.T) {
+	for text, want := range map[string]Shard{"2/3": {2, 3}, "1/1": Whole, "off": Whole} {
+		got, err := ParseShard(text)
 		require.NoError(t, err)
-		require.Equal(t, c.want, got)
+		require.Equal(t, want, got)
 	}
-	for _, flag := range []string{"0/3", "4/3", "x", ""} {
-		_, err := ParseShard(flag, array("7", "1", "7", "3", "1"))
+	for _, text := range []string{"0/3", "4/3", "x"} {
+		_, err := ParseShard(text)
 		require.ErrorContains(t, err, "--shard")
 	}
+}
+
+// Every set of indices from 0 to 9 is tried, with each step that Slurm might report for it.
+func TestNoTwoTasksOfAnyJobArrayShareAShard(t *testing.T) {
+	for set := 1; set < 1<<10; set++ {
+		var ids []int
+		even := true
+		for id := range 10 {
+			if set>>id&1 == 1 {
+				ids = append(ids, id)
+				even = even && (len(ids) < 3 || id-ids[len(ids)-2] == ids[1]-ids[0])
+			}
+		}
+		for _, step := range []string{"", "1", "2"} {
+			taken := map[Shard]bool{}
+			for rank, id := range ids {
+				values := map[string]string{
+					"ID": strconv.Itoa(id), "COUNT": strconv.Itoa(len(ids)), "STEP": step,
+					"MIN": strconv.Itoa(ids[0]), "MAX": strconv.Itoa(ids[len(ids)-1]),
+				}
+				shard, err := SlurmShard(func(name string) string { return values[name[len("SLURM_ARRAY_TASK_"):]] })
+				if even {
+					require.NoError(t, err, ids)
+					require.Equal(t, Shard{rank + 1, len(ids)}, shard, ids)
+				}
+				if err == nil {
+					require.False(t, taken[shard], ids)
+					taken[shard] = true
+				}
+			}
+			require.Equal(t, even, len(taken) == len(ids), "an uneven array is refused in some task: %v", ids)
+		}
+	}
+}
+
+func TestEveryBuildBehindTheRecordsIsListedOnce(t *testing.T) {
+	path, other := t.TempDir(), build.Info{Version: "v9"}
+	var store *Store
+	for index := range 3 {
+		store, _ = runShard(t, path, Shard{index + 1, 3}, 1)
+	}
+	require.NoError(t, store.setBuilds([]build.Info{other}))
+	runShard(t, path, Shard{3, 3}, 1) // it has nothing to do, and so adds no build
+	builds, err := store.Builds(Shard{3, 3})
+	require.NoError(t, err)
+	require.Equal(t, []build.Info{other}, builds)
+
+	require.NoError(t, os.Remove(store.buildsPath(Shard{1, 3})))
+	require.NoError(t, os.Truncate(filepath.Join(path, "jobs-1of3.records"), 1000))
+	runShard(t, path, Shard{1, 3}, 1)
+	merged, err := Merge(path, []*Store{store}, []Part{part})
+	require.NoError(t, err)
+	require.NoError(t, merged.Close())
+	builds, err = merged.Builds(Whole)
+	require.NoError(t, err)
+	require.Equal(t, []build.Info{{}, build.Current(), other}, builds)
 }

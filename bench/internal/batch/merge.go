@@ -4,8 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strings"
 
+	"github.com/lqgames/pace/bench/internal/build"
 	"github.com/lqgames/pace/bench/internal/outdir"
 )
 
@@ -31,7 +33,7 @@ func Merge(path string, sources []*Store, parts []Part) (_ *Store, err error) {
 			case left == 0:
 				holders[i] = source
 			default:
-				state = fmt.Sprintf("unfinished, %d jobs left", left)
+				state = fmt.Sprintf("unfinished, with %d to go", left)
 			}
 		}
 		if holders[i] == nil {
@@ -47,12 +49,30 @@ func Merge(path string, sources []*Store, parts []Part) (_ *Store, err error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, part := range parts {
-		if err := whole.gather(part, holders); err != nil {
-			return nil, errors.Join(err, whole.Close())
-		}
+	err = whole.gatherBuilds(parts, holders)
+	for i := 0; i < len(parts) && err == nil; i++ {
+		err = whole.gather(parts[i], holders)
+	}
+	if err != nil {
+		return nil, errors.Join(err, whole.Close())
 	}
 	return whole, nil
+}
+
+func (s *Store) gatherBuilds(parts []Part, holders []*Store) error {
+	var all []build.Info
+	for i, holder := range holders {
+		shard := Shard{i + 1, len(holders)}
+		if !slices.ContainsFunc(parts, func(part Part) bool { return shard.Share(part.Jobs) > 0 }) {
+			continue // there are more shards than jobs
+		}
+		builds, err := holder.Builds(shard)
+		if err != nil {
+			return err
+		}
+		all = union(all, builds...)
+	}
+	return s.setBuilds(all)
 }
 
 func (s *Store) left(parts []Part, shard Shard) (left int, err error) {

@@ -56,7 +56,7 @@ func (s *Store) openRecords(part Part, shard Shard, writable bool) (*records, er
 	if _, err := io.ReadFull(file, found); err != nil || !bytes.Equal(found, header) {
 		return nil, errors.Join(&outdir.RefusedError{Path: path, Reason: "it is not a record file of this study"}, file.Close())
 	}
-	return &records{File: file, part: part, shard: shard, slots: (part.Jobs + shard.Count - shard.Index) / shard.Count, start: len(header), writable: writable}, nil
+	return &records{File: file, part: part, shard: shard, slots: shard.Share(part.Jobs), start: len(header), writable: writable}, nil
 }
 
 func (r *records) close() error {

@@ -2,6 +2,7 @@ package batch
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -16,34 +17,51 @@ var Whole = Shard{1, 1}
 
 func (s Shard) String() string { return fmt.Sprintf("%d/%d", s.Index, s.Count) }
 
-// ParseShard reads "i/n". With no text it reads a Slurm job array's variables, if there are any.
-func ParseShard(text string, getenv func(string) string) (Shard, error) {
-	if text == "" {
-		return slurmShard(getenv)
+// Share returns how many of that many jobs are the shard's.
+func (s Shard) Share(jobs int) int { return (jobs + s.Count - s.Index) / s.Count }
+
+// ParseShard reads "i/n", or "off" for all the jobs.
+func ParseShard(text string) (Shard, error) {
+	if slices.Contains([]string{"off", "none", "all"}, strings.ToLower(text)) {
+		return Whole, nil
 	}
 	first, second, _ := strings.Cut(text, "/")
 	index, _ := strconv.Atoi(first) // zero is refused below
 	count, _ := strconv.Atoi(second)
 	if index < 1 || index > count || count > maxShards {
-		return Whole, fmt.Errorf("--shard is %q; write i/n, with i from 1 to n and n up to %d", text, maxShards)
+		return Whole, fmt.Errorf("--shard is %q; write i/n, with i from 1 to n and n up to %d, or off", text, maxShards)
 	}
 	return Shard{index, count}, nil
 }
 
-func slurmShard(getenv func(string) string) (Shard, error) {
-	if getenv("SLURM_ARRAY_TASK_ID") == "" {
+// SlurmTask is the variable that Slurm sets in each task of a job array.
+const SlurmTask = "SLURM_ARRAY_TASK_ID"
+
+// SlurmShard returns the shard of a task in a Slurm job array, and the whole outside one.
+//
+// A task knows its own index, the lowest, the highest and their count (slurm.schedmd.com/job_array.html).
+// The step variable is no help: it is 1 for --array=1,3,5,7, and 2 for 1-3:2,4,7. So the shards stand at evenly
+// spaced indices from the lowest to the highest. A task at any other index is refused, and no two share a shard.
+func SlurmShard(getenv func(string) string) (Shard, error) {
+	const cure = "give each task --shard i/n, or --shard off to run the whole study in it"
+	if getenv(SlurmTask) == "" {
 		return Whole, nil
 	}
-	read := func(name string, fallback int) int {
-		if value, err := strconv.Atoi(getenv("SLURM_ARRAY_TASK_" + name)); err == nil {
-			return value
+	var id, count, first, last int
+	for i, value := range []*int{&id, &count, &first, &last} {
+		name := "SLURM_ARRAY_TASK_" + []string{"ID", "COUNT", "MIN", "MAX"}[i]
+		var err error
+		if *value, err = strconv.Atoi(getenv(name)); err != nil || *value < 0 {
+			return Whole, fmt.Errorf("this is a task of a Slurm job array, but %s is %q; %s", name, getenv(name), cure)
 		}
-		return fallback
 	}
-	id, count, first, step := read("ID", -1), read("COUNT", 0), read("MIN", 0), max(read("STEP", 1), 1)
-	last := first + (count-1)*step
-	if read("MAX", last) != last || id < first || id > last || count > maxShards {
-		return Whole, fmt.Errorf("the job array is not an evenly spaced range, so its tasks cannot be numbered; give --shard i/n")
+	if count > maxShards {
+		return Whole, fmt.Errorf("the job array has %d tasks, over the limit of %d shards; %s", count, maxShards, cure)
+	}
+	step := max((last-first)/max(count-1, 1), 1)
+	if first+(count-1)*step != last || id < first || id > last || (id-first)%step != 0 {
+		return Whole, fmt.Errorf("the job array's %d tasks from %d to %d are not evenly spaced, so task %d has no share; "+
+			"submit a range such as --array=1-%[1]d, or %[5]s", count, first, last, id, cure)
 	}
 	return Shard{(id-first)/step + 1, count}, nil
 }

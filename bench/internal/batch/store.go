@@ -92,7 +92,8 @@ func open(path string, want Manifest, shard Shard) (*Store, error) {
 	if err := s.matches(want); err != nil {
 		return nil, err
 	}
-	s.Shard, s.lock = shard, flock.New(filepath.Join(path, fmt.Sprintf(".lock-%dof%d", shard.Index, shard.Count)))
+	lockPath := filepath.Join(path, fmt.Sprintf(".lock-%dof%d", shard.Index, shard.Count))
+	s.Shard, s.lock = shard, flock.New(lockPath, flock.SetPermissions(0o666))
 	// Some cluster file systems have no locks. Two writers would still write the same bytes.
 	if held, err := s.lock.TryLock(); err == nil && !held {
 		return nil, &outdir.RefusedError{Path: path, Reason: "another process is running this study in it"}

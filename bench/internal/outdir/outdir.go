@@ -3,6 +3,7 @@ package outdir
 
 import (
 	"bufio"
+	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -13,7 +14,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"syscall"
 )
 
 // ledgerName is the file that lists the checksums of what was written.
@@ -56,7 +56,7 @@ func Explain(err error) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EFBIG):
+	case slices.ContainsFunc(diskFull, func(full error) bool { return errors.Is(err, full) }):
 		return fmt.Errorf("the disk is full: %w; free some space and run the same command again", err)
 	}
 	return fmt.Errorf("%w; check the folder and its permissions", err)
@@ -134,7 +134,9 @@ func Replace(path string, fill func(io.Writer) error) error {
 }
 
 func replace(path string, fill func(io.Writer) error, approve func() error) error {
-	file, err := os.CreateTemp(filepath.Dir(path), ".pace-*.tmp")
+	// os.CreateTemp would fix the permissions, which are for the user's umask to choose.
+	temporary := filepath.Join(filepath.Dir(path), ".pace-"+rand.Text()+".tmp")
+	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return Explain(err)
 	}
@@ -145,7 +147,7 @@ func replace(path string, fill func(io.Writer) error, approve func() error) erro
 	} else if err != nil {
 		return err
 	}
-	if err := errors.Join(buffered.Flush(), file.Chmod(0o644), file.Sync(), file.Close()); err != nil {
+	if err := errors.Join(buffered.Flush(), file.Sync(), file.Close()); err != nil {
 		return Explain(err)
 	}
 	if err := approve(); err != nil {

@@ -46,7 +46,7 @@ func (s Summary) addBands(panel *report.Panel, sc *scenario.Scenario, player int
 }
 
 func errorPanel(name string) report.Panel {
-	return report.Panel{Title: "Cost of " + name, XLabel: present.TimeAxis, YLabel: "relative error", LogY: true}
+	return report.Panel{Title: "Cost of " + name, XLabel: present.TimeAxis, YLabel: "relative error", LogY: true, PercentY: true}
 }
 
 // noteHidden warns of the costs in the scenarios that behaviour cannot show whole, and returns the warnings.

@@ -38,8 +38,9 @@ type Entry struct {
 	scenario   *scenario.Scenario
 }
 
-type compareResult struct {
-	Format   int      `json:"format"`
+// CompareResult sums up a [Compare] study.
+type CompareResult struct {
+	Header
 	Variants []Entry  `json:"variants"`
 	Hidden   []string `json:"hidden,omitempty"`
 }
@@ -69,8 +70,11 @@ func (c *Compare) Plan() (*Plan, error) {
 		entries = append(entries, entry)
 	}
 	t := newTrials(variants, labels, c.Draws, true)
-	return &Plan{Parts: []batch.Part{t.Part}, Warnings: append(variants[0].Warnings, c.warning(variants[0])...), Summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
-		page := &report.Page{Title: fmt.Sprintf("%s: %d variants on the same guesses and noise", variants[0].Name, len(entries))}
+	return t.plan(func(_ context.Context, store *batch.Store) (*Outcome, error) {
+		page := &report.Page{Title: variants[0].Name + ": " + report.Count(len(entries), "variant")}
+		if len(entries) > 1 {
+			page.Title += " on the same guesses and noise"
+		}
 		page.Textf("%s", c.describe())
 		for i := range entries {
 			if err := entries[i].choose(t, store, page); err != nil {
@@ -78,8 +82,9 @@ func (c *Compare) Plan() (*Plan, error) {
 			}
 		}
 		hidden, table := describeEntries(page, entries)
-		return &Outcome{Result: compareResult{resultFormat, entries, hidden}, Page: page, Table: table, Runs: t.writeRuns(store)}, nil
-	}}, nil
+		result := &CompareResult{Variants: entries, Hidden: hidden}
+		return &Outcome{Result: result, Page: page, Table: table, Runs: t.writeRuns(store)}, nil
+	}), nil
 }
 
 func (c *Compare) label(point []string) string {
@@ -153,6 +158,7 @@ func describeEntries(page *report.Page, entries []Entry) (hidden []string, table
 		scenarios = append(scenarios, e.scenario)
 	}
 	hidden, table = noteHidden(page, scenarios...), page.Table(append([]string{"variant", "rate"}, summaryHeader...)...)
+	page.Textf("%s", summaryLegend)
 	figure := report.Figure{Name: "errors", OneLegend: true, Caption: "The error over time: each variant's median, and the middle half of its runs."}
 	for _, player := range entries[0].Players {
 		figure.Panels = append(figure.Panels, errorPanel(player.Name))

@@ -2,7 +2,6 @@ package study
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -82,17 +81,7 @@ func list(values [4]float64, digits int) string {
 	return strings.Join(words, ", ")
 }
 
-// within reports whether each of ours is within a factor of the paper's.
-func within(ours, paper [4]float64, factor float64) bool {
-	for i, v := range ours {
-		if !(v <= paper[i]*factor && v >= paper[i]/factor) {
-			return false
-		}
-	}
-	return true
-}
-
-func (r *reproduction) addExamples(ctx context.Context) error {
+func (r *Reproduction) addExamples(ctx context.Context) error {
 	var runs []*example
 	for _, run := range [][]string{
 		{"hri-table2"}, {"hri-table2", "learner.method=complete-info"}, {"hri-table2", "learner.method=observer", "x0.0=-10"},
@@ -109,14 +98,15 @@ func (r *reproduction) addExamples(ctx context.Context) error {
 	return nil
 }
 
-func (r *reproduction) addTable2(methods []*example, printed *example) {
+func (r *Reproduction) addTable2(methods []*example, printed *example) {
 	r.page.Heading("Example 2: three methods (Figure 3 and Table 2)")
 	r.page.Textf("These use the settings of hri-table2, which are not the printed ones. Each list is for Q[1,1] and Q[2,2] of the human, and then of the robot.")
 	table := r.page.Table("method", "from", "time to stay under 10 % (s)", "std of % error", "final error (%)")
+	table.Keys = 2
 	figure := report.Figure{Name: "example-2", Columns: 2, OneLegend: true, Caption: "Each parameter's estimate under the three methods."}
 	for i := range 4 {
 		k, entry := i/2, i%2
-		panel := report.Panel{Title: methods[0].Players[k].Name + " " + methods[0].Players[k].Parameters[entry].Name, XLabel: present.TimeAxis}
+		panel := report.Panel{Title: methods[0].Players[k].Name + " " + methods[0].Players[k].Parameters[entry].Name, XLabel: present.TimeAxis, YLabel: "estimate"}
 		panel.Series = append(panel.Series, methods[0].sketch.Series("truth", report.Grey, true, func(row loop.Row) float64 { return row.Truth[k][entry] }))
 		for j, e := range slices.Backward(methods) {
 			panel.Series = append(panel.Series, e.sketch.Series(paperTable2[j].Method, j, false, func(row loop.Row) float64 { return row.Estimate[k][entry] }))
@@ -129,41 +119,19 @@ func (r *reproduction) addTable2(methods []*example, printed *example) {
 		r.Table2 = append(r.Table2, row)
 		table.Add(row.Method, "paper", list(row.Paper.Times, 4), list(row.Paper.Deviations, 4), list(row.Paper.Errors, 2))
 		table.Add(row.Method, "ours", list(row.Ours.Times, 4), list(row.Ours.Deviations, 4), list(row.Ours.Errors, 2))
-		r.claim(within(row.Ours.Times, row.Paper.Times, 1.02) && within(row.Ours.Deviations, row.Paper.Deviations, 1.02), "Table 2, times and spreads of "+row.Method,
-			list(row.Paper.Times, 4)+" s", list(row.Ours.Times, 4)+" s", "with hri-table2's settings, each is within 2 %")
-		r.claim(within(row.Ours.Errors, row.Paper.Errors, 2), "Table 2, final errors of "+row.Method,
-			list(row.Paper.Errors, 2)+" %", list(row.Ours.Errors, 2)+" %", "each is within a factor of 2")
+		r.Claims = append(r.Claims, judgeTable2(row)...)
 	}
-	r.claim(within(printed.measures().Times, paperTable2[0].Paper.Times, 1.02), "The printed settings (rate 0.1, N = 15) give Table 2",
-		list(paperTable2[0].Paper.Times, 4)+" s", "errors after 40 s: "+list(printed.measures().Errors, 2)+" %", "each time is within 2 %")
-	r.judgeShapes(methods)
+	r.Claims = append(r.Claims, judgePrinted(printed.measures()), judgeOrder(r.Table2))
+	r.Claims = append(r.Claims, judgeShapes(methods[0], methods[1], methods[2])...)
 }
 
-func (r *reproduction) judgeShapes(methods []*example) {
-	sooner := 0
-	for i, time := range r.Table2[0].Ours.Times {
-		if time < min(r.Table2[1].Ours.Times[i], r.Table2[2].Ours.Times[i]) {
-			sooner++
-		}
-	}
-	r.claim(sooner == 4, "PACE settles first in Example 2", "first", fmt.Sprintf("first for %d of 4 parameters", sooner), "it is first for every parameter")
-	pace, complete, observer := methods[0], methods[1], methods[2]
-	r.claim(pace.overshoot < min(complete.overshoot, observer.overshoot), "PACE overshoots least in Example 2", "least",
-		fmt.Sprintf("%s, against %s and %s", report.Percent(pace.overshoot), report.Percent(complete.overshoot), report.Percent(observer.overshoot)),
-		"its largest overshoot is under those of complete-info and the observer")
-	r.claim(pace.setback < 0.01, "PACE converges monotonically, except at jumps", "monotonic", "an error grows by up to "+report.Percent(pace.setback)+" of the truth",
-		"from 0.2 s after a jump, no parameter's error grows by 1 % of the truth")
-}
-
-func (r *reproduction) addAppendices(steering, hri *example) {
+func (r *Reproduction) addAppendices(steering, hri *example) {
 	r.page.Heading("Appendix C: one run of Example 1, from guesses of 0.01")
 	for _, figure := range []report.Figure{steering.sketch.States(steering.scenario), steering.sketch.Inputs(steering.scenario), steering.sketch.Estimates(steering.scenario)} {
 		figure.Name = "appendix-c-" + figure.Name
 		r.page.Figure(figure)
 	}
-	first, second := steering.Players[0], steering.Players[1]
-	r.claim(max(first.FinalError, second.FinalError) < 0.01, "PACE reaches the true costs of Example 1 (Appendix C)", "2 and 1",
-		report.Long(first.Parameters[0].Estimate)+" and "+report.Long(second.Parameters[0].Estimate), "both are within 1 %")
+	r.Claims = append(r.Claims, judgeAppendixC(steering.Players[0], steering.Players[1]))
 	r.page.Heading("Appendix D: the inputs of Example 2")
 	figure := hri.sketch.Inputs(hri.scenario)
 	figure.Name = "appendix-d-inputs"

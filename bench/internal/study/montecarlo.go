@@ -19,8 +19,9 @@ type MonteCarlo struct {
 // Kind implements Settings.
 func (*MonteCarlo) Kind() string { return "montecarlo" }
 
-type monteCarloResult struct {
-	Format int `json:"format"`
+// MonteCarloResult sums up a [MonteCarlo] study.
+type MonteCarloResult struct {
+	Header
 	Summary
 	Hidden []string `json:"hidden,omitempty"`
 }
@@ -32,16 +33,16 @@ func (m *MonteCarlo) Plan() (*Plan, error) {
 		return nil, err
 	}
 	t := newTrials([]*scenario.Scenario{s}, []string{s.Name}, m.Draws, true)
-	return &Plan{Parts: []batch.Part{t.Part}, Warnings: append(s.Warnings, m.warning(s)...), Summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
+	return t.plan(func(_ context.Context, store *batch.Store) (*Outcome, error) {
 		summary, err := t.summary(store, 0, t.Width)
 		if err != nil {
 			return nil, err
 		}
-		page := &report.Page{Title: fmt.Sprintf("%s: Monte Carlo study of %d runs", s.Name, m.Runs)}
+		page := &report.Page{Title: fmt.Sprintf("%s: Monte Carlo study of %s", s.Name, report.Count(m.Runs, "run"))}
 		page.Textf("%s\n%s", present.Learners(s), m.describe())
-		result := monteCarloResult{resultFormat, summary, noteHidden(page, s)}
+		result := &MonteCarloResult{Summary: summary, Hidden: noteHidden(page, s)}
 		return &Outcome{Result: result, Page: page, Table: summary.describe(page, s), Runs: t.writeRuns(store)}, nil
-	}}, nil
+	}), nil
 }
 
 func (d Draws) describe() string {
@@ -65,12 +66,13 @@ func (s Summary) describe(page *report.Page, sc *scenario.Scenario) *report.Tabl
 	figure := report.Figure{Name: "bands", Caption: "The error over time: the median, the middle half and the middle 90 % of all runs. Lost runs count as infinite."}
 	for k, player := range s.Players {
 		table.Add(append([]string{"final error, " + player.Name}, player.FinalError.cells(report.Percent, "lost")...)...)
-		table.Add(append([]string{"settling time, " + player.Name}, player.SettleTime.cells(report.Seconds, "never")...)...)
+		table.Add(append([]string{"settling time, " + player.Name}, player.SettleTime.cells(report.Seconds, s.unsettled())...)...)
 		panel := errorPanel(player.Name)
 		s.addBands(&panel, sc, k, false, report.Series{Label: "median", Colour: k}, lowest, lowQuartile)
 		figure.Panels = append(figure.Panels, panel)
 	}
 	table.Add(append([]string{"gain error"}, s.GainError.cells(report.Percent, "lost")...)...)
+	page.Textf("%s", summaryLegend)
 	s.noteProblems(page, "")
 	page.Figure(figure)
 	return table
@@ -78,9 +80,11 @@ func (s Summary) describe(page *report.Page, sc *scenario.Scenario) *report.Tabl
 
 func (s Summary) noteProblems(page *report.Page, prefix string) {
 	if s.FirstProblem != "" {
-		page.Warnf("%s%d runs were lost. The first: %s.", prefix, s.Diverged+s.Failed, s.FirstProblem)
+		page.Warnf("%s%s diverged or failed. The first: %s.",
+			prefix, report.Count(s.Diverged+s.Failed, "run"), s.FirstProblem)
 	}
 	if s.FailedSolves > 0 {
-		page.Warnf("%sin %d runs an agent kept its last good estimate after a failed solve.", prefix, s.FailedSolves)
+		page.Warnf("%sin %s an agent kept its last good estimate after a failed solve.",
+			prefix, report.Count(s.FailedSolves, "run"))
 	}
 }

@@ -3,6 +3,7 @@ package study
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/lqgames/pace/bench/internal/batch"
 	"github.com/lqgames/pace/bench/internal/present"
@@ -19,17 +20,9 @@ type Reproduce struct {
 // Kind implements Settings.
 func (*Reproduce) Kind() string { return "reproduce" }
 
-// Claim is a statement of the paper, with a rule that decides it from our results.
-type Claim struct {
-	Claim string `json:"claim"`
-	Paper string `json:"paper"`
-	Ours  string `json:"ours"`
-	Rule  string `json:"rule"`
-	Holds bool   `json:"holds"`
-}
-
-type reproduction struct {
-	Format     int         `json:"format"`
+// Reproduction is the result of [Reproduce].
+type Reproduction struct {
+	Header
 	Quick      bool        `json:"quick"`
 	Claims     []Claim     `json:"claims"`
 	MonteCarlo []Entry     `json:"monte_carlo"`
@@ -76,47 +69,43 @@ func (r *Reproduce) Plan() (*Plan, error) {
 		return nil, err
 	}
 	t := newTrials(variants, labels, draws, true)
-	return &Plan{Parts: append(stability.Parts, t.Part), Summarise: func(ctx context.Context, store *batch.Store) (*Outcome, error) {
-		result := &reproduction{Format: resultFormat, Quick: r.Quick, page: &report.Page{Title: "Soltanian and Zhang, PACE (L4DC 2025): the paper's results beside ours"}}
+	summarise := func(ctx context.Context, store *batch.Store) (*Outcome, error) {
+		result := &Reproduction{Quick: r.Quick, page: new(report.Page)}
+		if err := result.gather(ctx, store, t, stability); err != nil {
+			return nil, err
+		}
+		page := &report.Page{Title: "Soltanian and Zhang, PACE (L4DC 2025): the paper's results beside ours"}
+		table := describeClaims(page, result.Claims)
 		if r.Quick {
-			result.page.Warnf("this is the quick version, with %d starts and %d histories. Quote the full one.", draws.Runs, len(histories))
+			page.Blocks = slices.Insert(page.Blocks, 1, report.Block{Warning: fmt.Sprintf(
+				"this is the quick version, with %d starts and %d histories. Quote the full one.", draws.Runs, len(histories))})
 		}
-		claims := result.page.Table("claim", "paper", "ours", "holds", "rule")
-		result.page.Blocks[len(result.page.Blocks)-1].Detail = true
-		var err error
-		result.page.Details(func() { err = result.gather(ctx, store, t, stability) })
-		for _, c := range result.Claims {
-			verdict := map[bool]string{true: "yes", false: "no"}[c.Holds]
-			claims.Add(c.Claim, c.Paper, c.Ours, verdict, c.Rule)
-			result.page.Blocks = append(result.page.Blocks, report.Block{Brief: true, Text: fmt.Sprintf("%-4s%s\n    paper: %s\n    ours:  %s", verdict, c.Claim, c.Paper, c.Ours)})
-		}
-		return &Outcome{Result: result, Page: result.page, Table: claims, Runs: t.writeRuns(store)}, err
-	}}, nil
+		page.Details(func() { page.Blocks = append(page.Blocks, result.page.Blocks...) })
+		return &Outcome{Result: result, Page: page, Table: table, Runs: t.writeRuns(store)}, nil
+	}
+	return &Plan{Parts: append(stability.Parts, t.Part), summarise: summarise}, nil
 }
 
-func (r *reproduction) claim(holds bool, claim, paper, ours, rule string) {
-	r.Claims = append(r.Claims, Claim{claim, paper, ours, rule, holds})
-}
-
-func (r *reproduction) gather(ctx context.Context, store *batch.Store, t *trials, stability *Plan) error {
+func (r *Reproduction) gather(ctx context.Context, store *batch.Store, t *trials, stability *Plan) error {
 	if err := r.addMonteCarlo(store, t); err != nil {
 		return err
 	}
-	outcome, err := stability.Summarise(ctx, store)
+	outcome, err := stability.summarise(ctx, store)
 	if err != nil {
 		return err
 	}
 	r.page.Heading("Example 1: the stability map (Figure 2, right), with equal B")
 	r.page.Blocks = append(r.page.Blocks, outcome.Page.Blocks[0], outcome.Page.Blocks[2])
-	r.Boundaries = outcome.Result.(mapResult).Boundaries
-	r.judgeMap()
+	r.Boundaries = outcome.Result.(*MapResult).Boundaries
+	r.Claims = append(r.Claims, judgeMap(r.Boundaries)...)
 	return r.addExamples(ctx)
 }
 
-func (r *reproduction) addMonteCarlo(store *batch.Store, t *trials) error {
+func (r *Reproduction) addMonteCarlo(store *batch.Store, t *trials) error {
 	r.page.Heading("Example 1: the Monte Carlo study (Figure 2, left)")
 	r.page.Textf("The paper prints B2 = 2 B1, and its code has B2 = B1. Every learner gets the same first guesses, uniform from 0 to 10.")
 	table := r.page.Table(append([]string{"learner", "under 1 %"}, summaryHeader...)...)
+	r.page.Textf("%s", summaryLegend)
 	for i, reading := range readings {
 		figure := report.Figure{
 			Name: "monte-carlo-" + reading.scenario, OneLegend: true,
@@ -124,7 +113,7 @@ func (r *reproduction) addMonteCarlo(store *batch.Store, t *trials) error {
 		}
 		for k, player := range t.variants[0].Players {
 			figure.Panels = append(figure.Panels, report.Panel{
-				Title: "Cost of " + player.Name, XLabel: present.TimeAxis, YLabel: "estimate of theta", YRange: [2]float64{0, 10},
+				Title: "Cost of " + player.Name, XLabel: present.TimeAxis, YLabel: "estimate of θ", YRange: [2]float64{0, 10},
 				Series: []report.Series{{Label: "truth", X: []float64{0, 2}, Y: []float64{float64(2 - k), float64(2 - k)}, Colour: report.Grey, Dashed: true}},
 			})
 		}
@@ -141,53 +130,7 @@ func (r *reproduction) addMonteCarlo(store *batch.Store, t *trials) error {
 			}
 		}
 		r.page.Figure(figure)
-		r.judgeMonteCarlo(reading.name, r.MonteCarlo[i*len(learners):])
+		r.Claims = append(r.Claims, judgeMonteCarlo(reading.name, r.MonteCarlo[i*len(learners):])...)
 	}
 	return nil
-}
-
-func (r *reproduction) judgeMonteCarlo(reading string, entries []Entry) {
-	pace, complete, rateFree := entries[0], entries[1], entries[2]
-	count := func(e Entry) string {
-		return fmt.Sprintf("%d of %d (%.0f to %.0f %%); %d under 1 %%", e.Converged, e.Runs, 100*e.ConvergedInterval[0], 100*e.ConvergedInterval[1], e.Within1)
-	}
-	const all = "every run ends with both errors under 20 %"
-	r.claim(pace.Converged == pace.Runs, "PACE converges from every start, "+reading, "500 of 500", count(pace), all)
-	r.claim(complete.ConvergedInterval[0] <= 0.15 && 0.15 <= complete.ConvergedInterval[1], "Complete-info converges from 15 % of starts, "+reading,
-		"15 %", count(complete), "15 % lies in our 95 % interval")
-	settles := func(e Entry) string { return report.Or(e.SettleTime.Median, report.Seconds, "never") }
-	r.claim(orInfinite(pace.SettleTime.Median) < orInfinite(complete.SettleTime.Median), "PACE converges faster than complete-info, "+reading,
-		"faster", settles(pace)+" against "+settles(complete), "its median settling time is shorter")
-	r.claim(rateFree.Converged == rateFree.Runs, "Our gauss-newton converges from every start, "+reading, "not in the paper", count(rateFree), all)
-}
-
-func (r *reproduction) judgeMap() {
-	width := func(b Boundary) float64 {
-		if b.Converges == nil {
-			return 0
-		}
-		return orInfinite(b.Unstable) / *b.Converges
-	}
-	pace, complete := r.Boundaries[1:len(r.Boundaries)/2], r.Boundaries[len(r.Boundaries)/2+1:] // from N = 2
-	wider, falling, under := 0, 0, 0
-	for i, b := range pace {
-		if width(b) > precision*width(complete[i]) {
-			wider++
-		}
-		if i > 0 && orInfinite(b.Unstable) <= precision*orInfinite(pace[i-1].Unstable) {
-			falling++
-		}
-		if orInfinite(b.Unstable) >= orInfinite(b.Bound) {
-			under++
-		}
-	}
-	last := pace[len(pace)-1]
-	r.claim(2*wider > len(pace), "PACE has a wider range of working rates", "wider", fmt.Sprintf("wider at %d of %d histories", wider, len(pace)),
-		"the ratio of its two boundaries is over 2 % larger at most histories")
-	r.claim(falling == len(pace)-1, "A longer history needs a smaller rate (Appendix B)", "falls with N",
-		fmt.Sprintf("unstable from %s at N = 2, and %s at N = %d; it rises at %d of %d steps",
-			report.Or(pace[0].Unstable, report.Short, "none"), report.Or(last.Unstable, report.Short, "none"), last.History, len(pace)-1-falling, len(pace)-1),
-		"PACE's unstable rate never rises with N by over 2 %")
-	r.claim(under == len(pace), "Rates under 2/λmax(G) are stable (Appendix B)", "stable", fmt.Sprintf("at %d of %d histories", under, len(pace)),
-		"from guesses of 0.01, PACE's unstable rate is never below the bound at the truth")
 }

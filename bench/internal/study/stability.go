@@ -63,12 +63,14 @@ func (m *StabilityMap) Plan() (*Plan, error) {
 		}
 		return "", ctx.Err()
 	}}
-	return &Plan{Parts: []batch.Part{part}, Summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
-		result := mapResult{Format: resultFormat}
+	return &Plan{Parts: []batch.Part{part}, summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
+		result := new(MapResult)
 		page := &report.Page{Title: variants[0].Name + ": the rates that work, by history"}
 		page.Textf("A run converges if both errors end under 20 %%, and is unstable if an estimate passes %g or the state diverges. "+
-			"Each boundary is the first that a search from below meets, to 2 %%.", m.Unstable)
+			"Each boundary is the first that a search from below meets, to 2 %%. The bound is the largest stable rate "+
+			"by the paper's Appendix B, where G is the curvature of the loss at the true costs.", m.Unstable)
 		table := page.Table("method", "history", "converges from", "unstable from", "bound 2/λmax(G)")
+		table.Keys = 2
 		err := store.Each(part, 0, part.Jobs, func(r batch.Record) error {
 			b := Boundary{m.Methods[r.Job/len(m.Histories)], m.Histories[r.Job%len(m.Histories)], loop.Number(r.Values[0]), loop.Number(r.Values[1]), loop.Number(r.Values[2])}
 			table.Add(b.Method, strconv.Itoa(b.History), report.Or(b.Converges, report.Short, "none"), report.Or(b.Unstable, report.Short, "none"), report.Or(b.Bound, report.Short, "none"))
@@ -82,8 +84,9 @@ func (m *StabilityMap) Plan() (*Plan, error) {
 	}}, nil
 }
 
-type mapResult struct {
-	Format     int        `json:"format"`
+// MapResult sums up a [StabilityMap].
+type MapResult struct {
+	Header
 	Boundaries []Boundary `json:"boundaries"`
 }
 
@@ -104,7 +107,13 @@ func (m *StabilityMap) check(s *scenario.Scenario) error {
 }
 
 func (m *StabilityMap) figure(boundaries []Boundary) report.Figure {
-	panel := report.Panel{XLabel: "history N", YLabel: "rate", LogY: true}
+	panel := report.Panel{XLabel: "history N (samples)", YLabel: "learning rate", LogY: true}
+	const mostTicks = 8
+	for _, history := range m.Histories {
+		if len(m.Histories) <= mostTicks {
+			panel.XTicks = append(panel.XTicks, float64(history))
+		}
+	}
 	var bound report.Series
 	for i, method := range m.Methods {
 		var band report.Band

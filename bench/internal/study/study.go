@@ -6,8 +6,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 
 	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/build"
 	"github.com/lqgames/pace/bench/internal/report"
 )
 
@@ -25,13 +28,53 @@ type Settings interface {
 type Plan struct {
 	Parts     []batch.Part
 	Warnings  []string
-	Summarise func(ctx context.Context, store *batch.Store) (*Outcome, error)
+	summarise func(ctx context.Context, store *batch.Store) (*Outcome, error)
+}
+
+// Header starts the result of every study.
+type Header struct {
+	Format int `json:"format"`
+	// Builds made the runs. Only with one are the results those of a single process, to the bit.
+	Builds   []build.Info `json:"builds"`
+	Warnings []string     `json:"warnings,omitempty"`
+}
+
+func (h *Header) header() *Header { return h }
+
+// Result is a pointer to a struct that embeds a [Header].
+type Result interface{ header() *Header }
+
+// Summarise sums up a whole store, and says which builds made it.
+func (p *Plan) Summarise(ctx context.Context, store *batch.Store) (*Outcome, error) {
+	builds, err := store.Builds(batch.Whole)
+	if err != nil {
+		return nil, err
+	}
+	outcome, err := p.summarise(ctx, store)
+	if err != nil {
+		return nil, err
+	}
+	var names []string
+	for _, info := range builds {
+		names = append(names, info.String())
+	}
+	if len(builds) > 1 {
+		outcome.Warnings = []string{fmt.Sprintf("the runs are mixed from %d builds, whose results can differ: %s. "+
+			"For numbers that repeat to the bit, run the study with one build in a new folder",
+			len(builds), strings.Join(names, "; "))}
+		outcome.Page.Blocks = slices.Insert(outcome.Page.Blocks, 0, report.Block{Warning: outcome.Warnings[0] + "."})
+	}
+	outcome.Page.Details(func() { outcome.Page.Textf("The runs were made by %s.", strings.Join(names, "; and by ")) })
+	*outcome.Result.header() = Header{resultFormat, builds, slices.Concat(p.Warnings, outcome.Warnings)}
+	return outcome, nil
 }
 
 // Outcome is a finished study.
 type Outcome struct {
-	Result any
+	Result Result
 	Page   *report.Page
+	// Warnings are those that the plan did not have.
+	Warnings []string
 	// Table is the page's main table.
 	Table *report.Table
 	// Runs, if it is not nil, writes a line of CSV for each run.

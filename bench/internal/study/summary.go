@@ -42,10 +42,12 @@ func (q Quantiles) cells(format func(float64) string, absent string) (cells []st
 
 // Summary sums up the runs of one variant.
 type Summary struct {
-	Runs      int `json:"runs"`
-	Converged int `json:"converged"`
-	Within1   int `json:"within_1_percent"`
-	Diverged  int `json:"diverged"`
+	// Variant is the name that these runs have in runs.csv.
+	Variant   string `json:"variant"`
+	Runs      int    `json:"runs"`
+	Converged int    `json:"converged"`
+	Within1   int    `json:"within_1_percent"`
+	Diverged  int    `json:"diverged"`
 	// Failed runs could not start or go on.
 	Failed       int `json:"failed"`
 	FailedSolves int `json:"runs_with_failed_solves"`
@@ -61,6 +63,7 @@ type Summary struct {
 	FirstProblem string `json:"first_problem,omitempty"`
 
 	quantiles [][]float64
+	duration  float64
 }
 
 // PlayerSummary is about the estimates of one player's cost.
@@ -86,7 +89,7 @@ func wilson(count, total int) [2]float64 {
 
 // summary sums up a variant, from its first columns values.
 func (t *trials) summary(store *batch.Store, variant, columns int) (Summary, error) {
-	s, first := Summary{Runs: t.Runs}, variant*t.Runs
+	s, first := Summary{Variant: t.labels[variant], Runs: t.Runs, duration: t.variants[variant].Duration}, variant*t.Runs
 	count := func(counter *int, counts bool) {
 		if counts {
 			*counter++
@@ -120,10 +123,25 @@ func (t *trials) summary(store *batch.Store, variant, columns int) (Summary, err
 
 var summaryHeader = []string{"converged", "diverged", "failed", "median settling", "median error", "worst error", "median gain error"}
 
+// summaryLegend explains the columns of summaryHeader.
+const summaryLegend = "A run has converged if its final errors are under 20 %. It has settled once they stay under 10 %, " +
+	"so it can converge and not settle. Each run counts with its worst player. The gain error compares the feedback " +
+	"gain that is expected of a player with the true one. A lost run has diverged or failed."
+
+// unsettled stands for the settling time of a run that ends before it has settled.
+func (s Summary) unsettled() string { return "not by " + report.Seconds(s.duration) }
+
+func (s Summary) medianSettling() string {
+	if s.FinalError.Median == nil {
+		return "lost"
+	}
+	return report.Or(s.SettleTime.Median, report.Seconds, s.unsettled())
+}
+
 func (s Summary) cells() []string {
 	return []string{
 		fmt.Sprintf("%d of %d", s.Converged, s.Runs), strconv.Itoa(s.Diverged), strconv.Itoa(s.Failed),
-		report.Or(s.SettleTime.Median, report.Seconds, "never"), report.Or(s.FinalError.Median, report.Percent, "lost"),
+		s.medianSettling(), report.Or(s.FinalError.Median, report.Percent, "lost"),
 		report.Or(s.FinalError.Max, report.Percent, "lost"), report.Or(s.GainError.Median, report.Percent, "lost"),
 	}
 }

@@ -108,6 +108,12 @@ func newTrials(variants []*scenario.Scenario, labels []string, draws Draws, curv
 	return t
 }
 
+// plan returns the plan of a study that consists of these trials.
+func (t *trials) plan(summarise func(context.Context, *batch.Store) (*Outcome, error)) *Plan {
+	warnings := slices.Concat(t.variants[0].Warnings, t.warning(t.variants[0]))
+	return &Plan{Parts: []batch.Part{t.Part}, Warnings: warnings, summarise: summarise}
+}
+
 // guarded counts a crash in a user's rule as a failed run.
 func guarded(ctx context.Context, s *scenario.Scenario, options loop.Options) (result *loop.Result, err error) {
 	defer func() {

@@ -28,7 +28,7 @@ func newAdapter(op Op, inputs gorgonia.Nodes) *adapter {
 	op.Shape = slices.Clone(op.Shape)
 	a := &adapter{op: op, id: adapterCount.Add(1), wanted: slices.Repeat([]bool{op.Backward != nil}, len(inputs))}
 	for _, input := range inputs {
-		a.types = append(a.types, typeOf(input.Dims()))
+		a.types = append(a.types, input.Type())
 	}
 	a.types = append(a.types, typeOf(len(op.Shape)))
 	return a

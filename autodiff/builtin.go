@@ -3,6 +3,7 @@ package autodiff
 import (
 	"reflect"
 	"slices"
+	"strings"
 
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
@@ -23,7 +24,6 @@ var proved = map[string]lowering{
 	"reshapeOp":   lowerReshape,
 	"transposeOp": lowerTranspose,
 	"sliceOp":     lowerSlice,
-	"sliceIncrOp": lowerSliceGradient,
 	"atOp":        lowerAt,
 	"repeatOp":    lowerRepeat,
 	"concatOp":    lowerConcat,
@@ -48,8 +48,13 @@ func lower(node *gorgonia.Node) (Op, bool) {
 		shapes[i] = child.Shape()
 	}
 	op, ok := rewrite(node, shapes)
+	return standingFor(node, op), ok
+}
+
+// standingFor gives a pure op the name and shape of the node that it computes.
+func standingFor(node *gorgonia.Node, op Op) Op {
 	op.Name, op.Shape, op.Pure = node.Op().String(), node.Shape(), true
-	return op, ok
+	return op
 }
 
 func isFloat(node *gorgonia.Node) bool  { return node.Dtype() == tensor.Float64 }
@@ -68,6 +73,23 @@ func builtinKind(op gorgonia.Op) string {
 		return ""
 	}
 	return kind.Name()
+}
+
+// isBuiltin reports whether a node's op is gorgonia's, and is printed as name before any settings.
+func isBuiltin(node *gorgonia.Node, name string) bool {
+	return builtinKind(node.Op()) != "" && symbolOf(node) == name
+}
+
+func symbolOf(node *gorgonia.Node) string {
+	printed := node.Op().String()
+	if end := strings.IndexAny(printed, " [{("); end >= 0 {
+		return printed[:end]
+	}
+	return printed
+}
+
+func isConstant(node *gorgonia.Node) bool {
+	return strings.HasPrefix(builtinKind(node.Op()), "constant")
 }
 
 // setting reads a field of a built-in op. gorgonia exports neither the ops' types nor their settings.

@@ -2,7 +2,6 @@ package autodiff
 
 import (
 	"math"
-	"strings"
 
 	"gorgonia.org/gorgonia"
 )
@@ -136,8 +135,7 @@ func indicator(holds bool) float64 {
 }
 
 func lowerArithmetic(node *gorgonia.Node, shapes [][]int) (Op, bool) {
-	symbol, _, _ := strings.Cut(node.Op().String(), " ")
-	f, ok := operators[symbol]
+	f, ok := operators[symbolOf(node)]
 	// A scalar argument has the stride 0, which repeats it for every entry of the other.
 	var strides [2]int
 	for side, shape := range shapes {

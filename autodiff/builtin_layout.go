@@ -116,12 +116,6 @@ func lowerSlice(node *gorgonia.Node, shapes [][]int) (Op, bool) {
 	return gathered(node, sliced(node, shapes[0]))
 }
 
-// lowerSliceGradient puts its second input where the slice of its first came from, and zeros elsewhere.
-func lowerSliceGradient(node *gorgonia.Node, shapes [][]int) (Op, bool) {
-	to := sliced(node, shapes[0])
-	return routed(route{}, route{upTo(len(to)), to}), len(to) == sizeOf(shapes[1])
-}
-
 func lowerAt(node *gorgonia.Node, shapes [][]int) (Op, bool) {
 	shape, coordinates := shapes[0], intsSetting(node, "coordinates")
 	if len(coordinates) != len(shape) {

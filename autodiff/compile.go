@@ -29,7 +29,9 @@ func Compile(build func(g *gorgonia.ExprGraph) (Graph, error)) (program *Program
 	building.Lock()
 	defer building.Unlock()
 	defer recoverInto(&err)
-	graph, err := build(gorgonia.NewGraph())
+	g := gorgonia.NewGraph()
+	defer guard(g)()
+	graph, err := build(g)
 	if err != nil {
 		return nil, err
 	}
@@ -43,11 +45,14 @@ func Compile(build func(g *gorgonia.ExprGraph) (Graph, error)) (program *Program
 	if len(graph.Wrt) > 0 && (graph.Cost == nil || !graph.Cost.IsScalar()) {
 		return nil, errors.New("the cost must be a scalar; reduce it with gorgonia.Sum or gorgonia.Mean")
 	}
-	seen := map[*gorgonia.Node]bool{}
-	forward := ordered(slices.Concat(roots, graph.Wrt), seen, childrenOf)
-	if err := audit(forward, graph.Wrt); err != nil {
+	needed := slices.Concat(roots, graph.Wrt)
+	built := ordered(needed, map[*gorgonia.Node]bool{}, childrenOf)
+	if err := audit(built, graph.Wrt); err != nil {
 		return nil, err
 	}
+	mend(built)
+	seen := map[*gorgonia.Node]bool{}
+	forward := ordered(needed, seen, childrenOf)
 	live, gradients, err := differentiate(graph)
 	if err != nil {
 		return nil, err
@@ -61,7 +66,9 @@ func differentiate(graph Graph) (live, gradients gorgonia.Nodes, err error) {
 		return nil, nil, nil
 	}
 	reached := map[*gorgonia.Node]bool{}
-	prune(ordered(gorgonia.Nodes{graph.Cost}, reached, differentiableChildren), graph.Wrt)
+	if err := prune(ordered(gorgonia.Nodes{graph.Cost}, reached, differentiableChildren), graph.Wrt); err != nil {
+		return nil, nil, err
+	}
 	live = slices.DeleteFunc(slices.Clone(graph.Wrt), func(node *gorgonia.Node) bool { return !reached[node] })
 	if len(live) == 0 {
 		return nil, nil, errors.New("the cost depends on none of the inputs in Wrt")
@@ -73,8 +80,8 @@ func differentiate(graph Graph) (live, gradients gorgonia.Nodes, err error) {
 }
 
 // prune tells each pure op which of its inputs depend on wrt, so that the others get no backward pass.
-// Each of the nodes comes after its children.
-func prune(nodes, wrt gorgonia.Nodes) {
+// It refuses an op with a wrong derivative on the way from wrt. Each of the nodes comes after its children.
+func prune(nodes, wrt gorgonia.Nodes) error {
 	active := map[*gorgonia.Node]bool{}
 	for _, node := range wrt {
 		active[node] = true
@@ -88,7 +95,11 @@ func prune(nodes, wrt gorgonia.Nodes) {
 				ours.wanted[i] = ours.wanted[i] && active[child]
 			}
 		}
+		if err := auditDerivative(node); active[node] && err != nil {
+			return err
+		}
 	}
+	return nil
 }
 
 // ordered lists the unseen nodes under roots, each after its children.

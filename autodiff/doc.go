@@ -8,13 +8,18 @@
 //   - No op overwrites another's value, so Reshape is safe and results are never stale.
 //   - A panic in an op becomes an error, and an op's error keeps its identity.
 //   - Graphs are built under one lock, since building two at once is a data race.
-//   - InverseSqrt (wrong gradient), OuterProd (no gradient) and Inverse of a square
-//     matrix (it is elementwise) are refused by name.
-//   - Nodes that gorgonia would merge silently are refused: unnamed inputs, inputs
-//     that share a name, and large constants. Use [Input] and [Constant].
+//     Build no other gorgonia graph while [Compile] runs.
+//   - gorgonia's arithmetic, functions, reductions, products and rearrangements are replaced by code
+//     that tests hold against plain Go and against differences. That mends the derivatives of Log2,
+//     At, DiagFlat, ByIndices, a Max with ties, and a broadcast along an axis longer than one.
+//   - SoftMax and LogSoftMax, slices, constants of one name and a user's own gorgonia ops never
+//     merge wrongly, and Log does not change the SoftMax that it is given.
+//   - An [UnsafeGraphError] names what is refused: InverseSqrt, OuterProd, LogSumExp, Inverse of a
+//     square matrix (it is elementwise), a Slice that gorgonia miscounts, unnamed inputs, large
+//     constants, and the wrong derivatives of some neural-network layers. Use [Input] and [Constant].
 //
-// Two of gorgonia's own nodes of one op and shape still merge if their 32-bit hashes
-// collide. That cannot be detected, and is one reason to check a new gradient.
+// Two of gorgonia's own nodes of one op and shape still merge if their 32-bit hashes collide, which
+// cannot be detected. Its Norm takes no absolute values, so it is a norm only for an even power.
 //
 // All values are float64, by rows. An input that must be symmetric counts as its
 // symmetric part, and its gradient is the symmetric G with dL = tr(G·dQ).

@@ -47,7 +47,7 @@ type slot struct {
 // step computes one node.
 type step struct {
 	out *slot
-	// op is zero for an op that gorgonia itself runs.
+	// op has no Forward if gorgonia itself runs it.
 	op             Op
 	inputs         []*slot
 	data, tangents [][]float64 // of the inputs
@@ -61,13 +61,13 @@ type step struct {
 
 func link(forward, backward, roots, wrt, live, gradients gorgonia.Nodes) (*Program, error) {
 	p := &Program{slots: map[*gorgonia.Node]*slot{}, gradients: map[*gorgonia.Node]*slot{}}
-	for _, nodes := range []gorgonia.Nodes{forward, backward} {
-		p.split = len(p.steps)
-		for _, node := range nodes {
-			if err := p.add(node); err != nil {
-				return nil, err
-			}
-		}
+	if err := p.addAll(forward); err != nil {
+		return nil, err
+	}
+	p.split = len(p.steps)
+	p.adoptForeign()
+	if err := p.addAll(backward); err != nil {
+		return nil, err
 	}
 	for _, node := range roots {
 		p.results[0] = append(p.results[0], p.slots[node])
@@ -83,6 +83,15 @@ func link(forward, backward, roots, wrt, live, gradients gorgonia.Nodes) (*Progr
 		p.gradients[node], p.results[1] = gradient, append(p.results[1], gradient)
 	}
 	return p, nil
+}
+
+func (p *Program) addAll(nodes gorgonia.Nodes) error {
+	for _, node := range nodes {
+		if err := p.add(node); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (p *Program) add(node *gorgonia.Node) error {
@@ -225,17 +234,5 @@ func (s *step) run() error {
 		clear(s.out.data)
 		return s.op.Forward(s.out.data, s.data)
 	}
-	values := make([]gorgonia.Value, len(s.inputs))
-	for i, input := range s.inputs {
-		// Some of gorgonia's ops reshape or write to their arguments.
-		var err error
-		if values[i], err = gorgonia.CloneValue(input.value); err != nil {
-			return err
-		}
-	}
-	result, err := s.out.node.Op().Do(values...)
-	if err != nil {
-		return err
-	}
-	return s.out.store(result)
+	return s.runForeign()
 }

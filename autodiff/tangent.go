@@ -113,10 +113,8 @@ func (s *step) differentiate() (err error) {
 		err = s.op.Tangent(s.out.clearTangent(), s.tangents, s.out.data, s.data)
 	case s.op.Backward != nil:
 		err = s.tangentFromBackward()
-	case s.op.Forward != nil:
-		return nil // The op counts as a constant.
 	default:
-		return &UnsafeGraphError{s.out.node.Op().String(), "it has no forward-mode derivative; write it as an Op"}
+		return nil // The op counts as a constant.
 	}
 	// A change that is zero stops here, which spares one player's solves the other players' parameters.
 	s.out.moves = slices.ContainsFunc(s.out.tangent, func(v float64) bool { return v != 0 })

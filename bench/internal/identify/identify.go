@@ -24,6 +24,8 @@ type Split struct {
 	Condition    float64  `json:"condition"`
 	Hidden       []Hidden `json:"hidden"`
 	Advice       []string `json:"advice,omitempty"`
+	// Names are those of the parameters, in the order of a hidden direction's entries.
+	Names []string `json:"names"`
 
 	changes [][]float64 // of Q, along the hidden directions
 }
@@ -36,7 +38,7 @@ type Hidden struct {
 
 // NewSplit names the hidden directions.
 func NewSplit(split visible.Split, names []string) Split {
-	s := Split{Parameters: len(names), Identifiable: split.Visible, Condition: split.Condition, Hidden: []Hidden{}}
+	s := Split{Parameters: len(names), Identifiable: split.Visible, Condition: split.Condition, Hidden: []Hidden{}, Names: names}
 	for _, direction := range split.Hidden {
 		s.Hidden = append(s.Hidden, Hidden{Text: visible.Describe(direction, names), Direction: direction})
 	}
@@ -122,4 +124,9 @@ func (s Split) HiddenText() string {
 // Touches reports whether a hidden direction changes the parameter.
 func (s Split) Touches(parameter int) bool {
 	return slices.ContainsFunc(s.Hidden, func(h Hidden) bool { return h.Direction[parameter] != 0 })
+}
+
+// Hides is Touches for a parameter's name. The split may be nil.
+func (s *Split) Hides(name string) bool {
+	return s != nil && slices.Contains(s.Names, name) && s.Touches(slices.Index(s.Names, name))
 }

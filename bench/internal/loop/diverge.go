@@ -2,12 +2,12 @@ package loop
 
 import (
 	"fmt"
-	"math/cmplx"
+	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/kernel"
-	"github.com/lqgames/pace/internal/matrix"
 )
 
 const (
@@ -30,51 +30,78 @@ func (d *Divergence) Error() string {
 	return fmt.Sprintf("the run diverged at %g s: %s. Likely cause: %s", d.Time, d.What, d.Cause)
 }
 
-// drive is the size of what moves the state from outside.
-func (r *run) drive() float64 {
-	size := max(kernel.MaxAbs(r.X0), kernel.MaxAbs(r.Noise.Process), kernel.MaxAbs(r.Noise.Measurement))
+// firstDrive is the size of what moves the state from outside, but for the reference.
+func (r *run) firstDrive() float64 {
+	sizes := slices.Concat(r.X0, r.Noise.Process, r.Noise.Measurement, r.Noise.Quantisation)
 	if r.Jump != nil {
-		size = max(size, kernel.MaxAbs(r.Jump.By))
+		sizes = append(sizes, r.Jump.By...)
 	}
-	return size
+	if r.truth == nil {
+		return max(kernel.MaxAbs(sizes), 1) // A nonlinear cost may ask for any state, so only its units give a size.
+	}
+	// The agents' guesses move the state as the true values do.
+	model, err := r.At(r.ModelValues())
+	if err != nil {
+		model = r.Scenario
+	}
+	for k, player := range r.Players {
+		own := player.OwnNoise()
+		sizes = slices.Concat(sizes, player.Target, model.Players[k].Target, own.Measurement, own.Quantisation)
+		sizes = append(sizes, kernel.MaxAbs(own.Motor)*kernel.MaxAbs(r.truth.pushes[k]))
+	}
+	return max(kernel.MaxAbs(sizes), r.Duration*kernel.MaxAbs(slices.Concat(r.Drift, model.Drift)))
 }
 
 // bounded reports whether the state and the estimates are within their limits, and notes a divergence if not.
 func (r *run) bounded() bool {
-	if size := kernel.MaxAbs(r.row.X); !(size <= stateLimit*r.drive()) {
+	r.drive = max(r.drive, kernel.MaxAbs(r.reference), kernel.MaxAbs(r.assumed))
+	if size := kernel.MaxAbs(r.row.X); !(size <= stateLimit*r.drive) {
 		r.diverge(fmt.Sprintf("the state reached %.3g", size))
 		return false
 	}
 	for k, score := range r.scores {
-		if size := kernel.MaxAbs(score.estimate); score.worst > estimateLimit && size > estimateLimit*matrix.MaxAbs(matrix.FromRows(r.Players[k].Guess)) {
+		size := kernel.MaxAbs(score.estimate)
+		if kernel.MaxAbs(score.errors) > estimateLimit && size > estimateLimit*kernel.MaxAbs(slices.Concat(r.Players[k].Guess...)) {
 			r.diverge(fmt.Sprintf("the estimate of the cost of %s reached %.3g", r.Players[k].Name, size))
+			return false
+		}
+	}
+	for i, name := range r.named.names {
+		size := math.Abs(r.named.estimate[i])
+		if r.named.errors[i] > estimateLimit && size > estimateLimit*math.Abs(*r.Parameters[name].Guess) {
+			r.diverge(fmt.Sprintf("the estimate of %s reached %.3g", name, size))
 			return false
 		}
 	}
 	return true
 }
 
+// checkEnd notes a state that has grown large in a loop that cannot bring it back.
 func (r *run) checkEnd() {
-	if size := kernel.MaxAbs(r.row.X); r.result.Divergence == nil && size > endLimit*r.drive() && r.radius(r.playedGains()) > 1 {
+	size := kernel.MaxAbs(r.row.X)
+	if r.result.Divergence != nil || r.truth == nil || size <= endLimit*r.drive {
+		return
+	}
+	gains := make([]mat.Matrix, len(r.minds))
+	for k, mind := range r.minds {
+		gains[k] = mind.gain(k)
+	}
+	if r.truth.radius(gains) > 1 || r.handicap() != "" {
 		r.diverge(fmt.Sprintf("the state reached %.3g and was still growing", size))
 	}
 }
 
-func (r *run) playedGains() [2]mat.Matrix {
-	return [2]mat.Matrix{r.row.Agents[0].Gain(0), r.row.Agents[1].Gain(1)}
-}
-
-// radius is the spectral radius of the sampled closed loop.
-func (r *run) radius(gains [2]mat.Matrix) (radius float64) {
-	n := len(r.A)
-	closed := mat.NewDense(n, n, r.played.phi)
-	for k, gain := range gains {
-		closed = matrix.AddScaled(closed, -1, matrix.Mul(mat.NewDense(n, len(r.row.U[k]), r.played.pushes[k]), gain))
+// handicap names the first delay or limit, under which a stable gain does not make a stable loop, or is empty.
+func (r *run) handicap() string {
+	for _, player := range r.Players {
+		if player.Delay > 0 {
+			return "the delay of " + player.Name
+		}
+		if player.Limit != nil {
+			return "the limit of " + player.Name
+		}
 	}
-	for _, pole := range matrix.Eigenvalues(closed) {
-		radius = max(radius, cmplx.Abs(pole))
-	}
-	return radius
+	return ""
 }
 
 func (r *run) diverge(what string) {
@@ -82,19 +109,26 @@ func (r *run) diverge(what string) {
 }
 
 func (r *run) likelyCause() string {
-	if r.nash != nil && r.radius([2]mat.Matrix{r.nash.K[0], r.nash.K[1]}) >= 1 {
-		return "dt is too long: even the true Nash gains are unstable when sampled. Shorten dt"
+	if t := r.truth; t != nil && t.gains != nil {
+		if t.radius(t.gains) >= 1 {
+			return "dt is too long: even the true Nash gains are unstable when sampled. Shorten dt"
+		}
+		if r.handicap() != "" && t.ideal != nil && !(kernel.MaxAbs(t.ideal.x) <= endLimit*r.drive) {
+			return fmt.Sprintf("even the true Nash gains lose the state, given %s. Ease that, or raise r", r.handicap())
+		}
 	}
-	for k := range r.Players {
+	for k, player := range r.Players {
 		switch learner := r.LearnerOf(k); {
+		case player.Fixed() || learner.Method == "oracle":
 		case learner.Method == "observer":
 			return "the observer's gain is too high for these units. Lower learner.observer.gain"
-		case learner.Method == "oracle":
 		case learner.Rate > 0:
-			return fmt.Sprintf("the rate %g is too high, or the first guesses too far off. Lower learner.rate, set learner.clip, or use the rule gauss-newton", learner.Rate)
+			return fmt.Sprintf("the rate %g is too high, or the first guesses too far off. "+
+				"Lower learner.rate, set learner.clip, or use the rule gauss-newton", learner.Rate)
 		case learner.Method == "complete-info":
 			return "each agent takes its learning peer for an expert, so their errors can feed each other. Use the method pace"
 		}
 	}
-	return "the estimates gave gains that do not stabilise the sampled plant. Try closer guesses, a shorter dt, or under noise the rule kalman"
+	return "the estimates gave gains that do not stabilise the sampled plant. " +
+		"Try closer guesses, a shorter dt, or under noise the rule kalman"
 }

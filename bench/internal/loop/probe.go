@@ -2,10 +2,12 @@ package loop
 
 import (
 	"errors"
+	"fmt"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/bench/internal/identify"
+	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/internal/visible"
 	"github.com/lqgames/pace/losses"
@@ -58,14 +60,17 @@ func newProbe(problem losses.Problem, entries losses.Parameterisation, converted
 	return p, err
 }
 
-func (p *probe) sample(row *Row, truth mat.Symmetric) {
+// due reports whether the history is to be sampled at this step.
+func (p *probe) due(step int) bool {
 	length := p.stack.Len()
 	filled := length == p.stack.Cap() && p.lastLength < length
 	p.lastLength = length
-	since := row.Step - p.last
-	if due := since >= p.stride || filled && since >= p.stride/16; due && length >= 2 && p.err == nil {
-		p.last, p.err = row.Step, p.add(row.Time, truth)
+	since := step - p.last
+	if length < 2 || p.err != nil || since < p.stride && (!filled || since < p.stride/16) {
+		return false
 	}
+	p.last = step
+	return true
 }
 
 func linearizeAt(objective *losses.Objective, q mat.Symmetric) (*losses.Linearization, error) {
@@ -112,4 +117,54 @@ func (p *probe) summary(visibleAtEquilibrium int) (*DataSplit, error) {
 		p.excitation[i].Weakest, largest = e.spectrum[max(visibleAtEquilibrium, 1)-1], max(largest, e.Largest)
 	}
 	return &DataSplit{Split: identify.NewSplit(split, losses.Names(p.entries.Weights())), RateBound: Number(2 / largest), Excitation: p.excitation}, nil
+}
+
+func (r *run) startProbes() (err error) {
+	r.probes = make([]*probe, len(r.Players))
+	for k, holder := range r.holders {
+		if !r.options.Diagnose || r.row.Agents[holder] == nil || r.Players[k].Fixed() {
+			continue
+		}
+		if problem, learns := r.row.Agents[holder].Problem(k); learns {
+			if r.probes[k], err = newProbe(problem, r.Entries(k), r.Players[k].Learn == "cholesky", r.Steps()); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (r *run) sampleProbes() {
+	for k, probe := range r.probes {
+		if probe != nil && probe.due(r.row.Step) {
+			probe.err = probe.add(r.time, scenario.Sym(r.truth.now.Players[k].Q))
+		}
+	}
+}
+
+// diagnose adds what can be learned of each player to the result.
+func (r *run) diagnose() {
+	for k := range r.Players {
+		player := &r.result.Players[k]
+		if err := r.diagnosePlayer(player, k); err != nil {
+			r.result.Warnings = append(r.result.Warnings, fmt.Sprintf("what can be learned of %s is unknown: %v", player.Name, err))
+		}
+	}
+}
+
+func (r *run) diagnosePlayer(player *Player, k int) (err error) {
+	if r.truth == nil || r.truth.nash == nil {
+		return nil
+	}
+	split, err := identify.Player(r.truth.now.Game(), r.truth.nash, k, r.Entries(k))
+	if err != nil {
+		return err
+	}
+	if player.AtEquilibrium = &split; len(split.Hidden) > 0 {
+		player.VisibleError = Number(split.VisibleError(scenario.Sym(player.QEstimate), scenario.Sym(player.Q)))
+	}
+	if r.probes[k] != nil {
+		player.FromData, err = r.probes[k].summary(split.Identifiable)
+	}
+	return err
 }

@@ -1,9 +1,7 @@
 package loop
 
 import (
-	"fmt"
 	"math"
-	"slices"
 
 	"github.com/lqgames/pace/bench/internal/identify"
 	"github.com/lqgames/pace/bench/internal/scenario"
@@ -23,6 +21,8 @@ type Result struct {
 	Diverged   bool        `json:"diverged"`
 	Divergence *Divergence `json:"divergence,omitempty"`
 	Players    []Player    `json:"players"`
+	// Unknowns are the named parameters that were learned.
+	Unknowns map[string]Unknown `json:"unknowns,omitempty"`
 	// Drift is nil unless an agent models its peer's estimate.
 	Drift    *Drift   `json:"belief_drift"`
 	Warnings []string `json:"warnings,omitempty"`
@@ -74,6 +74,37 @@ type Parameter struct {
 	SettleTime *float64 `json:"settle_time"`
 }
 
+// Unknown is the estimate of a named parameter.
+type Unknown struct {
+	Parameter
+	// StandardError is absent where the rule gives none.
+	StandardError *float64 `json:"standard_error,omitempty"`
+	// LargestEstimate is the largest size that the estimate ever had.
+	LargestEstimate float64 `json:"largest_estimate"`
+	// KnownTo lists the players whose own entries hold the parameter. It is empty for one of the plant.
+	KnownTo []string `json:"known_to"`
+	// Hidden says that behaviour at the equilibrium does not tell this parameter apart from others.
+	Hidden bool `json:"hidden,omitempty"`
+}
+
+// Worst returns the largest final error of any player or unknown, and the time from which all had settled.
+func (r *Result) Worst() (finalError float64, settleTime *float64) {
+	settleTime = new(0.0)
+	add := func(e float64, time *float64) {
+		finalError = max(finalError, e)
+		if time == nil || settleTime != nil && *time > *settleTime {
+			settleTime = time
+		}
+	}
+	for _, player := range r.Players {
+		add(player.FinalError, player.SettleTime)
+	}
+	for _, unknown := range r.Unknowns {
+		add(unknown.Error, unknown.SettleTime)
+	}
+	return finalError, settleTime
+}
+
 // Number returns a pointer to v, or nil if v is not finite.
 func Number(v float64) *float64 {
 	if !kernel.Finite(v) {
@@ -88,17 +119,16 @@ func (r *run) finish() error {
 		return err
 	}
 	result := r.result
-	if result.Diverged = result.Divergence != nil; result.compared {
+	result.Diverged = result.Divergence != nil
+	if result.compared {
 		result.Drift = &Drift{Largest: result.largestDrift, Final: r.row.Drift}
 	}
 	for k := range r.Players {
-		player := r.describe(k)
-		if r.options.Diagnose {
-			if err := r.diagnose(&player, k); err != nil {
-				result.Warnings = append(result.Warnings, fmt.Sprintf("what can be learned of %s is unknown: %v", player.Name, err))
-			}
-		}
-		result.Players = append(result.Players, player)
+		result.Players = append(result.Players, r.describe(k))
+	}
+	r.describeUnknowns()
+	if r.options.Diagnose {
+		r.diagnose()
 	}
 	return nil
 }
@@ -107,55 +137,70 @@ func (r *run) settleTime(lastOutside int) *float64 {
 	if lastOutside+1 >= r.result.Steps || r.result.Diverged {
 		return nil
 	}
-	return Number(r.timeOf(lastOutside + 1))
+	return Number(r.TimeOf(lastOutside + 1))
+}
+
+func (r *run) parameter(t *tally, i int) Parameter {
+	return Parameter{
+		Name: t.names[i], True: t.truth[i], Estimate: t.estimate[i], Error: min(t.errors[i], math.MaxFloat64),
+		ErrorStd: math.Sqrt(t.squares[i] / float64(max(t.rows, 1))), SettleTime: r.settleTime(t.lastOutside[i]),
+	}
 }
 
 func (r *run) describe(k int) Player {
-	score, learner := r.scores[k], r.row.Agents[1-k]
-	estimate, _ := learner.Estimate(k)
+	score, holder := r.scores[k], r.learners[r.holders[k]]
 	player := Player{
-		Name: r.Players[k].Name, Q: matrix.Rows(r.game.Players[k].Q), QEstimate: matrix.Rows(estimate),
-		SettleTime: r.settleTime(slices.Max(score.lastOutside)), FinalError: min(score.worst, math.MaxFloat64),
-		LargestEstimate: max(score.largestEstimated, kernel.MaxAbs(score.estimate)), Cost: Number(r.played.cost[k]),
+		Name: r.Players[k].Name, Parameters: []Parameter{}, Cost: Number(r.played.paid[k]),
+		SettleTime: r.settleTime(score.lastUnsettled(&r.named)), FinalError: min(r.row.Error[k], math.MaxFloat64),
+		LargestEstimate: max(kernel.MaxAbs(score.largest), kernel.MaxAbs(score.estimate)),
 	}
-	for i, name := range losses.Names(score.entries) {
-		player.Parameters = append(player.Parameters, Parameter{
-			Name: name, True: score.truth[i], Estimate: score.estimate[i], Error: min(math.Abs(score.errors[i]), math.MaxFloat64),
-			ErrorStd: math.Sqrt(score.squares[i] / float64(max(score.rows, 1))), SettleTime: r.settleTime(score.lastOutside[i]),
-		})
+	if estimate := holder.cost(k); estimate != nil {
+		player.QEstimate = matrix.Rows(estimate)
 	}
-	if deviations := learner.StandardErrors(); deviations != nil {
+	for i := range score.names {
+		player.Parameters = append(player.Parameters, r.parameter(&score.tally, i))
+	}
+	if deviations := holder.costErrors(k); len(deviations) > 0 && r.Players[k].Learned() {
 		player.StandardErrors = map[string]*float64{}
 		for i, name := range losses.Names(r.Weights(k)) {
 			player.StandardErrors[name] = Number(deviations[i])
 		}
 	}
-	if r.nash != nil {
-		player.GainError = Number(matrix.Gap(learner.Gain(k), r.nash.K[k]))
+	if own := r.learners[k]; own != nil {
+		var last error
+		if player.FailedSolves, last = own.Failures(); last != nil {
+			player.LastFailure = last.Error()
+		}
 	}
-	if r.ideal != nil {
-		player.NashCost = Number(r.ideal.cost[k])
-	}
-	var last error
-	if player.FailedSolves, last = r.row.Agents[k].Failures(); last != nil {
-		player.LastFailure = last.Error()
+	if r.truth != nil {
+		r.compareWithTruth(&player, k)
 	}
 	return player
 }
 
-func (r *run) diagnose(player *Player, k int) (err error) {
-	if r.nash == nil {
-		return nil
+func (r *run) compareWithTruth(player *Player, k int) {
+	player.Q = r.truth.now.Players[k].Q
+	if player.Q == nil {
+		player.Cost = nil
 	}
-	split, err := identify.Player(r.game, r.nash, k, r.Entries(k))
-	if err != nil {
-		return err
+	if r.truth.gains != nil {
+		player.GainError = Number(matrix.Gap(r.learners[r.holders[k]].gain(k), r.truth.gains[k]))
 	}
-	if player.AtEquilibrium = &split; len(split.Hidden) > 0 {
-		player.VisibleError = Number(split.VisibleError(scenario.Sym(player.QEstimate), scenario.Sym(player.Q)))
+	if r.truth.ideal != nil {
+		player.NashCost = Number(r.truth.ideal.paid[k])
 	}
-	if r.probes[k] != nil {
-		player.FromData, err = r.probes[k].summary(split.Identifiable)
+}
+
+func (r *run) describeUnknowns() {
+	if len(r.named.names) > 0 {
+		r.result.Unknowns = map[string]Unknown{}
 	}
-	return err
+	for i, name := range r.named.names {
+		unknown := Unknown{Parameter: r.parameter(&r.named, i), KnownTo: append([]string{}, r.Knowers(name)...)}
+		unknown.LargestEstimate = max(r.named.largest[i], math.Abs(unknown.Estimate))
+		if deviations := r.learners[r.unknownHolders[i]].unknownErrors(); deviations != nil {
+			unknown.StandardError = Number(deviations[i])
+		}
+		r.result.Unknowns[name] = unknown
+	}
 }

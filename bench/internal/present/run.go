@@ -16,32 +16,53 @@ func Learner(l scenario.Learner) string {
 	if l.Method == "observer" || l.Method == "oracle" {
 		return l.Method
 	}
-	rule, engine := l.Rule, l.Engine+" gradients"
+	rule, derivative := l.Rule, "gradients"
 	if l.Rate > 0 {
 		rule += " at rate " + report.Long(l.Rate)
 	}
 	if l.UsesJacobian() {
-		engine = "analytic Jacobian"
+		derivative = "Jacobians"
 	}
-	return fmt.Sprintf("%s, %s, history %d, %s", l.Method, rule, l.History, engine)
+	return fmt.Sprintf("%s, %s, history %d, %s %s", l.Method, rule, l.History, l.Engine, derivative)
 }
 
-// Learners describes how both players learn.
+// Learners describes how the players learn. Those who learn alike share a line.
 func Learners(s *scenario.Scenario) string {
-	first, second := Learner(s.LearnerOf(0)), Learner(s.LearnerOf(1))
-	if first == second {
-		return "Both players: " + first + "."
+	var ways []string
+	names := map[string][]string{}
+	for k, player := range s.Players {
+		way := Learner(s.LearnerOf(k))
+		if player.Fixed() {
+			way = "a fixed gain"
+		}
+		if names[way] == nil {
+			ways = append(ways, way)
+		}
+		names[way] = append(names[way], player.Name)
 	}
-	return fmt.Sprintf("%s: %s.\n%s: %s.", s.Players[0].Name, first, s.Players[1].Name, second)
+	switch {
+	case len(ways) == 1 && len(s.Players) == 2:
+		return "Both players: " + ways[0] + "."
+	case len(ways) == 1 && len(s.Players) > 2:
+		return "All players: " + ways[0] + "."
+	}
+	for i, way := range ways {
+		ways[i] = strings.Join(names[way], ", ") + ": " + way + "."
+	}
+	return strings.Join(ways, "\n")
 }
+
+// visibleDrift is the gap between beliefs from which it is more than rounding, and is drawn.
+const visibleDrift = 1e-6
 
 // Run describes a run. The sketch may be nil.
 func Run(s *scenario.Scenario, result *loop.Result, sketch *Sketch) *report.Page {
-	page := &report.Page{Title: fmt.Sprintf("%s: %d steps of %g s", s.Name, result.Steps, s.Dt)}
+	page := &report.Page{Title: fmt.Sprintf("%s: %s of %g s", s.Name, report.Count(result.Steps, "step"), s.Dt)}
 	if s.Description != "" {
 		page.Details(func() { page.Textf("%s", s.Description) })
 	}
 	page.Textf("%s", Learners(s))
+	noteAssumptions(page, s)
 	page.Details(func() {
 		if result.Diverged {
 			page.Warnf("%s.", result.Divergence)
@@ -50,81 +71,179 @@ func Run(s *scenario.Scenario, result *loop.Result, sketch *Sketch) *report.Page
 			page.Warnf("%s", warning)
 		}
 	})
-	for _, player := range result.Players {
-		warnAbout(page, player)
-	}
-	addParameters(page, result)
-	addPlayers(page, result)
-	if result.Drift != nil {
-		page.Textf("The two agents' beliefs differ by %s at most, and by %s at the end.", report.Percent(result.Drift.Largest), report.Percent(result.Drift.Final))
+	warnOfFailures(page, result)
+	warnOfHidden(page, result)
+	unsettled := "not by " + report.Seconds(s.TimeOf(result.Steps))
+	addParameters(page, result, unsettled)
+	addUnknowns(page, result, unsettled)
+	addPlayers(page, result, unsettled)
+	addExcitation(page, s, result)
+	if drift := result.Drift; drift != nil && drift.Largest == 0 {
+		page.Textf("The agents' beliefs are equal at every step.")
+	} else if drift != nil {
+		page.Textf("The agents' beliefs differ by %s at most, and by %s at the end.",
+			report.Percent(drift.Largest), report.Percent(drift.Final))
 	}
 	if sketch == nil {
 		return page
 	}
-	page.Figure(sketch.Estimates(s))
-	page.Figure(sketch.Errors(s, result.Drift != nil && result.Drift.Largest > 1e-6))
-	page.Figure(sketch.States(s))
-	page.Figure(sketch.Inputs(s))
-	if result.Players[0].FromData != nil || result.Players[1].FromData != nil {
-		page.Figure(excitationFigure(result))
+	for _, figure := range []report.Figure{
+		sketch.Estimates(s), sketch.Unknowns(s), sketch.Errors(s, result.Drift != nil && result.Drift.Largest > visibleDrift),
+		sketch.States(s), sketch.Inputs(s), excitationFigure(result),
+	} {
+		if len(figure.Panels) > 0 {
+			page.Figure(figure)
+		}
 	}
 	return page
 }
 
-func warnAbout(page *report.Page, p loop.Player) {
-	if p.FailedSolves > 0 {
-		page.Warnf("%d updates or solves of %s failed, and it kept its last good estimate and gain. The last: %s.", p.FailedSolves, p.Name, p.LastFailure)
+func noteAssumptions(page *report.Page, s *scenario.Scenario) {
+	var wrong []string
+	for _, name := range slices.Sorted(maps.Keys(s.Parameters)) {
+		if p := s.Parameters[name]; p.Assumed != nil && *p.Assumed != *p.Value {
+			wrong = append(wrong, fmt.Sprintf("%s = %s, where the world has %s", name, report.Long(*p.Assumed), report.Long(*p.Value)))
+		}
 	}
-	structural := 0
-	if split := p.AtEquilibrium; split != nil && len(split.Hidden) > 0 {
-		structural = len(split.Hidden)
-		page.Warnf("only %d of the %d parameters of %s show in its behaviour at the equilibrium, so judge its estimate by the gain error (%s) "+
-			"and the error of the visible part (%s). Hidden: %s. See `pace identify`.", split.Identifiable, split.Parameters, p.Name,
-			report.Or(p.GainError, report.Percent, "unknown"), report.Or(p.VisibleError, report.Percent, "unknown"), split.HiddenText())
-	}
-	switch data := p.FromData; {
-	case data == nil:
-	case len(data.Hidden) > structural:
-		page.Warnf("this run excites only %d of the %d parameters of %s. Not seen: %s. Start elsewhere, or add jumps in other directions.",
-			data.Identifiable, data.Parameters, p.Name, data.HiddenText())
-	case len(data.Hidden) < structural:
-		page.Textf("While its peer's gain changed, this run showed %d parameters of %s, with a condition of %.1e.", data.Identifiable, p.Name, data.Condition)
+	if wrong != nil {
+		page.Textf("The agents' model assumes %s.", strings.Join(wrong, "; "))
 	}
 }
 
-func addParameters(page *report.Page, result *loop.Result) {
-	table := page.Table("cost of", "parameter", "true", "estimate", "error", "settles at")
+// warnOfFailures gives agents that failed alike, as those of the method common do, one warning.
+func warnOfFailures(page *report.Page, result *loop.Result) {
+	told := make([]bool, len(result.Players))
+	for k, p := range result.Players {
+		if p.FailedSolves == 0 || told[k] {
+			continue
+		}
+		var names []string
+		for j, other := range result.Players {
+			if other.FailedSolves == p.FailedSolves && other.LastFailure == p.LastFailure {
+				names, told[j] = append(names, other.Name), true
+			}
+		}
+		page.Warnf("%s of %s failed, and the last good estimate and gain were kept. The last cause: %s.",
+			report.Count(p.FailedSolves, "update"), strings.Join(names, ", "), p.LastFailure)
+	}
+}
+
+func warnOfHidden(page *report.Page, result *loop.Result) {
+	for _, p := range result.Players {
+		structural := 0
+		if split := p.AtEquilibrium; split != nil && len(split.Hidden) > 0 {
+			structural = len(split.Hidden)
+			measures := fmt.Sprintf("the gain error (%s)", report.Or(p.GainError, report.Percent, "unknown"))
+			if p.VisibleError != nil {
+				measures += fmt.Sprintf(" and the error of the visible part (%s)", report.Percent(*p.VisibleError))
+			}
+			page.Warnf("at the equilibrium, the behaviour of %s shows only %d of its %s, so judge its estimate by %s. "+
+				"Hidden: %s. See `pace identify`.",
+				p.Name, split.Identifiable, report.Count(split.Parameters, "parameter"), measures, split.HiddenText())
+		}
+		switch data := p.FromData; {
+		case data == nil:
+		case len(data.Hidden) > structural:
+			page.Warnf("this run excites only %d of the %s of %s. Not seen: %s. Start elsewhere, or add jumps in other directions.",
+				data.Identifiable, report.Count(data.Parameters, "parameter"), p.Name, data.HiddenText())
+		case len(data.Hidden) < structural:
+			page.Notef("the others' gains changed while they learned, so this run shows %d more of the parameters of %s, "+
+				"though the weakest only %.0e times as strongly as the strongest.", structural-len(data.Hidden), p.Name, 1/data.Condition)
+		}
+	}
+}
+
+func withError(estimate float64, deviation *float64) string {
+	return report.Long(estimate) + " ± " + report.Or(deviation, report.Short, "any")
+}
+
+func addParameters(page *report.Page, result *loop.Result, unsettled string) {
+	if !slices.ContainsFunc(result.Players, func(p loop.Player) bool { return len(p.Parameters) > 0 }) {
+		return
+	}
+	table := page.Table("player", "parameter", "true", "estimate", "error", "settles at")
+	table.Keys = 2
 	for _, player := range result.Players {
 		rest := maps.Clone(player.StandardErrors)
-		for i, p := range player.Parameters {
+		for _, p := range player.Parameters {
 			estimate, name := report.Long(p.Estimate), p.Name
 			if deviation, given := rest[p.Name]; given {
-				estimate += " ± " + report.Or(deviation, report.Short, "any")
+				estimate = withError(p.Estimate, deviation)
 				delete(rest, p.Name)
 			}
-			if player.AtEquilibrium != nil && player.AtEquilibrium.Touches(i) {
+			if player.AtEquilibrium.Hides(p.Name) {
 				name += " (hidden)"
 			}
-			table.Add(player.Name, name, report.Long(p.True), estimate, report.Percent(p.Error), report.Or(p.SettleTime, report.Seconds, "never"))
+			table.Add(player.Name, name, report.Long(p.True), estimate, report.Percent(p.Error),
+				report.Or(p.SettleTime, report.Seconds, unsettled))
 		}
 		var others []string
 		for _, name := range slices.Sorted(maps.Keys(rest)) {
 			others = append(others, name+" "+report.Or(rest[name], report.Short, "any"))
 		}
 		if others != nil {
-			page.Textf("Standard errors of the factor of %s: %s.", player.Name, strings.Join(others, ", "))
+			page.Textf("Standard errors of the rule's own parameters for %s: %s.", player.Name, strings.Join(others, ", "))
 		}
 	}
 }
 
-func addPlayers(page *report.Page, result *loop.Result) {
-	table := page.Table("player", "settles at", "final error", "gain error", "cost paid", "under true Nash", "parameters seen", "rate bound")
-	for _, p := range result.Players {
-		seen, bound := "-", "-"
-		if p.FromData != nil {
-			seen, bound = fmt.Sprintf("%d of %d", p.FromData.Identifiable, p.FromData.Parameters), report.Or(p.FromData.RateBound, report.Short, "none")
+func addUnknowns(page *report.Page, result *loop.Result, unsettled string) {
+	if len(result.Unknowns) == 0 {
+		return
+	}
+	table := page.Table("unknown", "known to", "true", "estimate", "error", "settles at")
+	for _, name := range slices.Sorted(maps.Keys(result.Unknowns)) {
+		u, knowers := result.Unknowns[name], "nobody"
+		if len(u.KnownTo) > 0 {
+			knowers = strings.Join(u.KnownTo, ", ")
 		}
-		table.Add(p.Name, report.Or(p.SettleTime, report.Seconds, "never"), report.Percent(p.FinalError), report.Or(p.GainError, report.Percent, "-"),
-			report.Or(p.Cost, report.Long, "-"), report.Or(p.NashCost, report.Long, "-"), seen, bound)
+		estimate := report.Long(u.Estimate)
+		if u.StandardError != nil {
+			estimate = withError(u.Estimate, u.StandardError)
+		}
+		if u.Hidden {
+			name += " (hidden)"
+		}
+		table.Add(name, knowers, report.Long(u.True), estimate, report.Percent(u.Error),
+			report.Or(u.SettleTime, report.Seconds, unsettled))
+	}
+}
+
+func addPlayers(page *report.Page, result *loop.Result, unsettled string) {
+	table := page.Table("player", "settles at", "final error", "gain error", "cost paid", "cost at Nash")
+	for _, p := range result.Players {
+		table.Add(p.Name, report.Or(p.SettleTime, report.Seconds, unsettled), report.Percent(p.FinalError),
+			report.Or(p.GainError, report.Percent, "-"), report.Or(p.Cost, report.Long, "-"), report.Or(p.NashCost, report.Long, "-"))
+	}
+	page.Textf("An estimate has settled once its error stays under 10 %%. The gain error compares the feedback gain that " +
+		"is expected of a player with its true one. The cost at Nash is what it would pay if all knew all from the start.")
+}
+
+// addExcitation tells how much of each cost shows, and for a rule with a rate how large that may be.
+func addExcitation(page *report.Page, s *scenario.Scenario, result *loop.Result) {
+	var bounds []string
+	var shown [][]string
+	for _, p := range result.Players {
+		if p.FromData == nil || p.AtEquilibrium == nil {
+			continue
+		}
+		bounds = append(bounds, report.Or(p.FromData.RateBound, report.Short, "any")+" for the cost of "+p.Name)
+		shown = append(shown, []string{
+			p.Name, fmt.Sprint(p.FromData.Parameters), fmt.Sprint(p.AtEquilibrium.Identifiable), fmt.Sprint(p.FromData.Identifiable),
+		})
+	}
+	if shown == nil {
+		return
+	}
+	page.Details(func() {
+		page.Table("player", "parameters", "shown at the equilibrium", "shown by this run").Rows = shown
+		page.Textf("These count the independent changes of a player's parameters that alter its behaviour: " +
+			"against the others' equilibrium gains, and in the samples of this run.")
+	})
+	for k := range s.Players {
+		if s.LearnerOf(k).Rule == "sgd" {
+			page.Textf("Near the true costs, sgd is stable for a rate under %s (the paper's Appendix B).", strings.Join(bounds, ", and "))
+			return
+		}
 	}
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/kernel"
-	"github.com/lqgames/pace/losses"
 )
 
 // traceFormat is the version of the trace files that this release writes.
@@ -21,42 +20,66 @@ const traceFormat = 1
 
 var columnSafe = strings.NewReplacer("[", "", "]", "", ",", "_")
 
+// columns is a group of a trace's columns.
+type columns struct {
+	names []string
+	pick  func(*loop.Row) []float64
+}
+
+func suffixed(names []string, suffix string) (all []string) {
+	for _, name := range names {
+		all = append(all, name+suffix)
+	}
+	return all
+}
+
+func traceColumns(s *scenario.Scenario) []columns {
+	var states, players []string
+	for i := range s.States {
+		states = append(states, fmt.Sprintf("x%d", i+1))
+	}
+	var inputs, predicted, estimates []columns
+	for k, player := range s.Players {
+		var parameters []string
+		for _, name := range loop.ParameterNames(s, k) {
+			parameters = append(parameters, player.Name+"_"+columnSafe.Replace(name))
+		}
+		players = append(players, player.Name)
+		inputs = append(inputs, columns{player.InputNames(), func(r *loop.Row) []float64 { return r.U[k] }})
+		predicted = append(predicted, columns{suffixed(player.InputNames(), "_predicted"), func(r *loop.Row) []float64 { return r.Predicted[k] }})
+		estimates = append(estimates, columns{parameters, func(r *loop.Row) []float64 { return r.Estimate[k] }})
+	}
+	all := slices.Concat([]columns{
+		{[]string{"t", "trial"}, func(r *loop.Row) []float64 { return []float64{r.Time, float64(r.Trial)} }},
+		{states, func(r *loop.Row) []float64 { return r.X }},
+	}, inputs, predicted, estimates, []columns{
+		{suffixed(s.UnknownNames(), "_estimate"), func(r *loop.Row) []float64 { return r.Unknowns }},
+		{suffixed(players, "_error"), func(r *loop.Row) []float64 { return r.Error }},
+		{[]string{"belief_drift"}, func(r *loop.Row) []float64 { return []float64{r.Drift} }},
+	})
+	if kernel.MaxAbs(slices.Concat(s.Noise.Measurement, s.Noise.Quantisation)) > 0 {
+		all = append(all, columns{suffixed(states, "_true"), func(r *loop.Row) []float64 { return r.TrueX }})
+	}
+	if s.Reference != nil {
+		all = append(all, columns{suffixed(states, "_ref"), func(r *loop.Row) []float64 { return r.Reference }})
+	}
+	return all
+}
+
 // TraceWriter writes the header of a trace in CSV, and returns what writes each row.
 func TraceWriter(w io.Writer, s *scenario.Scenario) (func(*loop.Row) error, error) {
-	header := []string{"t", "trial"}
-	for i := range s.States {
-		header = append(header, fmt.Sprintf("x%d", i+1))
-	}
-	inputs := slices.Concat(s.Players[0].InputNames(), s.Players[1].InputNames())
-	header = append(header, inputs...)
-	for _, input := range inputs {
-		header = append(header, input+"_predicted")
-	}
-	for k, player := range s.Players {
-		for _, name := range losses.Names(s.Entries(k)) {
-			header = append(header, player.Name+"_"+columnSafe.Replace(name))
+	groups := traceColumns(s)
+	var header []string
+	for _, group := range groups {
+		for _, name := range group.names {
+			header = append(header, report.Cell(name))
 		}
-	}
-	header = append(header, s.Players[0].Name+"_error", s.Players[1].Name+"_error", "belief_drift")
-	measured := kernel.MaxAbs(s.Noise.Measurement) > 0
-	for i := 0; measured && i < len(s.States); i++ {
-		header = append(header, fmt.Sprintf("x%d_true", i+1))
-	}
-	for i, name := range header {
-		header[i] = report.Cell(name)
 	}
 	var line []byte
 	return func(row *loop.Row) error {
 		line = line[:0]
-		parts := [][]float64{
-			{row.Time, float64(row.Trial)}, row.X, row.U[0], row.U[1], row.Predicted[0], row.Predicted[1],
-			row.Estimate[0], row.Estimate[1], row.Error[:], {row.Drift},
-		}
-		if measured {
-			parts = append(parts, row.TrueX)
-		}
-		for _, part := range parts {
-			for _, v := range part {
+		for _, group := range groups {
+			for _, v := range group.pick(row) {
 				line = append(strconv.AppendFloat(line, v, 'g', -1, 64), ',')
 			}
 		}
@@ -86,13 +109,20 @@ func (s *Sketch) Watch(row *loop.Row) error {
 	if row.Step%(1<<s.halved) != 0 {
 		return nil
 	}
-	kept := loop.Row{Time: row.Time, X: slices.Clone(row.X), Error: row.Error, Drift: row.Drift}
-	for k := range row.U {
-		kept.U[k], kept.Predicted[k] = slices.Clone(row.U[k]), slices.Clone(row.Predicted[k])
-		kept.Truth[k], kept.Estimate[k] = slices.Clone(row.Truth[k]), slices.Clone(row.Estimate[k])
-	}
-	s.rows = append(s.rows, kept)
+	s.rows = append(s.rows, loop.Row{
+		Time: row.Time, X: slices.Clone(row.X), Reference: slices.Clone(row.Reference), Drift: row.Drift,
+		U: cloneEach(row.U), Predicted: cloneEach(row.Predicted), Truth: cloneEach(row.Truth), Estimate: cloneEach(row.Estimate),
+		Error: slices.Clone(row.Error), Unknowns: slices.Clone(row.Unknowns), UnknownErrors: slices.Clone(row.UnknownErrors),
+	})
 	return nil
+}
+
+func cloneEach(vectors [][]float64) [][]float64 {
+	clones := make([][]float64, len(vectors))
+	for k, vector := range vectors {
+		clones[k] = slices.Clone(vector)
+	}
+	return clones
 }
 
 // Series returns one quantity over time.

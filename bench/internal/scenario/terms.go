@@ -86,6 +86,16 @@ func (s *Scenario) Knows(k int, name string) bool {
 	return slices.Contains(owners, k) && !slices.Contains(owners, inPlant)
 }
 
+// Knowers returns the names of the players who know the true value of a parameter.
+func (s *Scenario) Knowers(name string) (names []string) {
+	for k, player := range s.Players {
+		if s.Knows(k, name) {
+			names = append(names, player.Name)
+		}
+	}
+	return names
+}
+
 // sharedUnknown returns the name of an unknown that is not one player's alone, or "".
 func (s *Scenario) sharedUnknown() string {
 	for _, name := range s.UnknownNames() {

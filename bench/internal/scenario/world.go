@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/lqgames/pace/bench/internal/document"
@@ -87,4 +88,31 @@ func (s *Scenario) Noisy() bool {
 		}
 	}
 	return slices.ContainsFunc(sizes, func(size float64) bool { return size > 0 })
+}
+
+// Fixed reports whether the player keeps to a given gain in a run.
+func (p Player) Fixed() bool { return p.Gain != nil }
+
+// OwnNoise returns what disturbs this player alone.
+func (p Player) OwnNoise() PlayerNoise {
+	if p.Noise == nil {
+		return PlayerNoise{}
+	}
+	return *p.Noise
+}
+
+// QuantisationOf returns the steps to which player k's sensor rounds, or nil.
+func (s *Scenario) QuantisationOf(k int) []float64 {
+	if own := s.Players[k].OwnNoise().Quantisation; own != nil {
+		return own
+	}
+	return s.Noise.Quantisation
+}
+
+// TimeOf returns the time of a step. It rounds away the error of the product, so that step 710 of 0.01 s is 7.1.
+func (s *Scenario) TimeOf(step int) float64 {
+	if rate := math.Round(1 / s.Dt); 1/rate == s.Dt {
+		return float64(step) / rate
+	}
+	return float64(step) * s.Dt
 }

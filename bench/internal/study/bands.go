@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/lqgames/pace/bench/internal/identify"
+	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/present"
 	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
@@ -13,7 +14,7 @@ import (
 // curve returns one quantile of a player's error, or of its first parameter, over time.
 func (s Summary) curve(sc *scenario.Scenario, player int, parameter bool, quantile int) (times, values []float64) {
 	for moment := range moments {
-		v := s.quantiles[curveColumn(player, parameter, moment)][quantile]
+		v := s.quantiles[s.layout.curveColumn(player, parameter, moment)][quantile]
 		if !parameter {
 			v = max(v, present.SmallestError)
 		}
@@ -45,8 +46,28 @@ func (s Summary) addBands(panel *report.Panel, sc *scenario.Scenario, player int
 	}
 }
 
-func errorPanel(name string) report.Panel {
-	return report.Panel{Title: "Cost of " + name, XLabel: present.TimeAxis, YLabel: "relative error", LogY: true, PercentY: true}
+// subject is a player or an unknown whose estimate a study follows.
+type subject struct {
+	PlayerSummary
+	index int
+	title string
+}
+
+// subjects lists the players of which there is anything to learn, and then the unknowns.
+func (s Summary) subjects(sc *scenario.Scenario) (subjects []subject) {
+	for k, player := range s.Players {
+		if loop.ParameterNames(sc, k) != nil {
+			subjects = append(subjects, subject{player, k, "Cost of " + player.Name})
+		}
+	}
+	for _, unknown := range s.Unknowns {
+		subjects = append(subjects, subject{unknown, s.layout.unknown(unknown.Name), "The unknown " + unknown.Name})
+	}
+	return subjects
+}
+
+func (s subject) errorPanel() report.Panel {
+	return report.Panel{Title: s.title, XLabel: present.TimeAxis, YLabel: "relative error", LogY: true, PercentY: true}
 }
 
 // noteHidden warns of the costs in the scenarios that behaviour cannot show whole, and returns the warnings.

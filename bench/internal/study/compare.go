@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/present"
 	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
 )
@@ -134,7 +135,7 @@ func rateOf(s *scenario.Scenario) *float64 {
 func (e *Entry) choose(t *trials, store *batch.Store, page *report.Page) (err error) {
 	best := e.first
 	for i := e.first; e.Searched && i < e.end; i++ {
-		s, err := t.summary(store, i, scalarColumns)
+		s, err := t.summary(store, i, t.scalarColumns())
 		if err != nil {
 			return err
 		}
@@ -160,8 +161,9 @@ func describeEntries(page *report.Page, entries []Entry) (hidden []string, table
 	hidden, table = noteHidden(page, scenarios...), page.Table(append([]string{"variant", "rate"}, summaryHeader...)...)
 	page.Textf("%s", summaryLegend)
 	figure := report.Figure{Name: "errors", OneLegend: true, Caption: "The error over time: each variant's median, and the middle half of its runs."}
-	for _, player := range entries[0].Players {
-		figure.Panels = append(figure.Panels, errorPanel(player.Name))
+	subjects := entries[0].subjects(entries[0].scenario)
+	for _, subject := range subjects {
+		figure.Panels = append(figure.Panels, subject.errorPanel())
 	}
 	for i, e := range entries {
 		rate := report.Or(e.Rate, report.Short, "none")
@@ -170,10 +172,12 @@ func describeEntries(page *report.Page, entries []Entry) (hidden []string, table
 		}
 		table.Add(append([]string{e.Label, rate}, e.cells()...)...)
 		e.noteProblems(page, e.Label+": ")
-		for k := range figure.Panels {
-			e.addBands(&figure.Panels[k], e.scenario, k, false, report.Series{Label: e.Label, Colour: i}, lowQuartile)
+		for k, subject := range subjects {
+			e.addBands(&figure.Panels[k], e.scenario, subject.index, false, report.Series{Label: e.Label, Colour: i}, lowQuartile)
 		}
 	}
-	page.Figure(figure)
+	if subjects != nil {
+		page.Figure(present.Arranged(figure))
+	}
 	return hidden, table
 }

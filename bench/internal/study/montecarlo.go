@@ -64,17 +64,19 @@ func (s Summary) describe(page *report.Page, sc *scenario.Scenario) *report.Tabl
 	}
 	table := page.Table("quantile over all runs", "5 %", "25 %", "median", "75 %", "95 %", "worst")
 	figure := report.Figure{Name: "bands", Caption: "The error over time: the median, the middle half and the middle 90 % of all runs. Lost runs count as infinite."}
-	for k, player := range s.Players {
+	for _, player := range s.subjects(sc) {
 		table.Add(append([]string{"final error, " + player.Name}, player.FinalError.cells(report.Percent, "lost")...)...)
 		table.Add(append([]string{"settling time, " + player.Name}, player.SettleTime.cells(report.Seconds, s.unsettled())...)...)
-		panel := errorPanel(player.Name)
-		s.addBands(&panel, sc, k, false, report.Series{Label: "median", Colour: k}, lowest, lowQuartile)
+		panel := player.errorPanel()
+		s.addBands(&panel, sc, player.index, false, report.Series{Label: "median"}, lowest, lowQuartile)
 		figure.Panels = append(figure.Panels, panel)
 	}
 	table.Add(append([]string{"gain error"}, s.GainError.cells(report.Percent, "lost")...)...)
 	page.Textf("%s", summaryLegend)
 	s.noteProblems(page, "")
-	page.Figure(figure)
+	if figure.Panels != nil {
+		page.Figure(present.Arranged(figure))
+	}
 	return table
 }
 

@@ -28,10 +28,17 @@ func withRate(base *scenario.Scenario, rate float64) *scenario.Scenario {
 // try counts a run that fails as unstable.
 func (r rateSearch) try(rate float64) (converged, unstable bool) {
 	result, err := guarded(r.ctx, withRate(r.scenario, rate), loop.Options{})
-	if err != nil || result.Diverged || max(result.Players[0].LargestEstimate, result.Players[1].LargestEstimate) > r.limit {
+	if err != nil || result.Diverged {
 		return false, true
 	}
-	return max(result.Players[0].FinalError, result.Players[1].FinalError) < convergedBand, false
+	for _, player := range result.Players {
+		unstable = unstable || player.LargestEstimate > r.limit
+	}
+	for _, unknown := range result.Unknowns {
+		unstable = unstable || unknown.LargestEstimate > r.limit
+	}
+	worstError, _ := result.Worst()
+	return !unstable && worstError < convergedBand, unstable
 }
 
 // first climbs from low by the factor until holds does, and bisects the last step.
@@ -69,7 +76,13 @@ func (r rateSearch) convergingRate(unstable float64) float64 {
 func (r rateSearch) bound() float64 {
 	s := withRate(r.scenario, lowestRate)
 	for k := range s.Players {
-		s.Players[k].Guess = s.Players[k].Q
+		if s.Players[k].Q != nil {
+			s.Players[k].Guess = s.Players[k].Q
+		}
+	}
+	for _, unknown := range s.Unknowns() {
+		unknown.Guess = unknown.Value
+		s.Parameters[unknown.Name] = unknown
 	}
 	bound := math.Inf(1)
 	if result, err := guarded(r.ctx, s, loop.Options{Diagnose: true}); err == nil {

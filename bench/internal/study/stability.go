@@ -66,7 +66,7 @@ func (m *StabilityMap) Plan() (*Plan, error) {
 	return &Plan{Parts: []batch.Part{part}, summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
 		result := new(MapResult)
 		page := &report.Page{Title: variants[0].Name + ": the rates that work, by history"}
-		page.Textf("A run converges if both errors end under 20 %%, and is unstable if an estimate passes %g or the state diverges. "+
+		page.Textf("A run converges if all errors end under 20 %%, and is unstable if an estimate passes %g or the state diverges. "+
 			"Each boundary is the first that a search from below meets, to 2 %%. The bound is the largest stable rate "+
 			"by the paper's Appendix B, where G is the curvature of the loss at the true costs.", m.Unstable)
 		table := page.Table("method", "history", "converges from", "unstable from", "bound 2/λmax(G)")
@@ -95,6 +95,9 @@ func (m *StabilityMap) check(s *scenario.Scenario) error {
 		return &document.Error{Source: s.Name, Message: "the map needs a method and a rule that have a rate; add --set learner.rule=sgd"}
 	}
 	for k, player := range s.Players {
+		if !player.Learned() || player.Q == nil {
+			continue
+		}
 		_, count := s.Entries(k).Dims()
 		theta := make([]float64, count)
 		for _, q := range []scenario.Matrix{player.Q, player.Guess} {

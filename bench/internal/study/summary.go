@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/lqgames/pace/bench/internal/batch"
 	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/report"
+	"github.com/lqgames/pace/bench/internal/scenario"
 )
 
 var shares = []float64{0.05, 0.25, 0.5, 0.75, 0.95, 1}
@@ -54,19 +56,22 @@ type Summary struct {
 	// The intervals are Wilson's, at 95 %, for the shares.
 	ConvergedInterval [2]float64 `json:"converged_interval"`
 	DivergedInterval  [2]float64 `json:"diverged_interval"`
-	// These are of the worse player in each run.
+	// These are of the worst player or unknown in each run.
 	FinalError Quantiles       `json:"final_error"`
 	GainError  Quantiles       `json:"gain_error"`
 	SettleTime Quantiles       `json:"settle_time"`
 	Players    []PlayerSummary `json:"players"`
+	// Unknowns are the named parameters that were learned, in the order of their names.
+	Unknowns []PlayerSummary `json:"unknowns,omitempty"`
 	// FirstProblem is why the first run that diverged or failed did so.
 	FirstProblem string `json:"first_problem,omitempty"`
 
 	quantiles [][]float64
 	duration  float64
+	layout    layout
 }
 
-// PlayerSummary is about the estimates of one player's cost.
+// PlayerSummary is about the estimates of one player's cost, or of one unknown.
 type PlayerSummary struct {
 	Name       string    `json:"name"`
 	FinalError Quantiles `json:"final_error"`
@@ -90,6 +95,7 @@ func wilson(count, total int) [2]float64 {
 // summary sums up a variant, from its first columns values.
 func (t *trials) summary(store *batch.Store, variant, columns int) (Summary, error) {
 	s, first := Summary{Variant: t.labels[variant], Runs: t.Runs, duration: t.variants[variant].Duration}, variant*t.Runs
+	s.layout = t.layout
 	count := func(counter *int, counts bool) {
 		if counts {
 			*counter++
@@ -115,8 +121,14 @@ func (t *trials) summary(store *batch.Store, variant, columns int) (Summary, err
 	s.ConvergedInterval, s.DivergedInterval = wilson(s.Converged, s.Runs), wilson(s.Diverged, s.Runs)
 	s.FinalError, s.GainError = quantilesOf(s.quantiles[columnWorstError]), quantilesOf(s.quantiles[columnGainError])
 	s.SettleTime = quantilesOf(s.quantiles[columnLastSettle])
+	of := func(name string, subject int) PlayerSummary {
+		return PlayerSummary{name, quantilesOf(s.quantiles[t.errorColumn(subject)]), quantilesOf(s.quantiles[t.settleColumn(subject)])}
+	}
 	for k, player := range t.variants[variant].Players {
-		s.Players = append(s.Players, PlayerSummary{player.Name, quantilesOf(s.quantiles[columnError+k]), quantilesOf(s.quantiles[columnSettle+k])})
+		s.Players = append(s.Players, of(player.Name, k))
+	}
+	for _, name := range t.variants[variant].UnknownNames() {
+		s.Unknowns = append(s.Unknowns, of(name, t.unknown(name)))
 	}
 	return s, nil
 }
@@ -125,7 +137,7 @@ var summaryHeader = []string{"converged", "diverged", "failed", "median settling
 
 // summaryLegend explains the columns of summaryHeader.
 const summaryLegend = "A run has converged if its final errors are under 20 %. It has settled once they stay under 10 %, " +
-	"so it can converge and not settle. Each run counts with its worst player. The gain error compares the feedback " +
+	"so it can converge and not settle. Each run counts with its worst player or unknown. The gain error compares the feedback " +
 	"gain that is expected of a player with the true one. A lost run has diverged or failed."
 
 // unsettled stands for the settling time of a run that ends before it has settled.
@@ -150,9 +162,9 @@ func (s Summary) cells() []string {
 func (t *trials) writeRuns(store *batch.Store) func(io.Writer) error {
 	return func(w io.Writer) error {
 		writer, header := csv.NewWriter(w), []string{"variant", "run", "seed", "status", "failed_solves", "gain_error"}
-		for _, player := range t.variants[0].Players {
+		for _, name := range t.subjectNames() {
 			for _, column := range []string{"_guess", "_error", "_settle_time"} {
-				header = append(header, report.Cell(player.Name+column))
+				header = append(header, report.Cell(name+column))
 			}
 		}
 		if err := writer.Write(append(header, "note", "format")); err != nil {
@@ -165,8 +177,8 @@ func (t *trials) writeRuns(store *batch.Store) func(io.Writer) error {
 				report.Cell(t.labels[r.Job/t.Runs]), strconv.Itoa(r.Job % t.Runs), strconv.FormatUint(s.Seed, 10),
 				[]string{"finished", "diverged", "failed"}[int(r.Values[columnStatus])], cell(columnFailedSolves), cell(columnGainError),
 			}
-			for k, player := range s.Players {
-				row = append(row, report.Matrix(player.Guess, report.Exact), cell(columnError+k), cell(columnSettle+k))
+			for subject, guess := range t.guesses(s) {
+				row = append(row, guess, cell(t.errorColumn(subject)), cell(t.settleColumn(subject)))
 			}
 			return writer.Write(append(row, report.Cell(r.Note), strconv.Itoa(resultFormat)))
 		})
@@ -175,4 +187,28 @@ func (t *trials) writeRuns(store *batch.Store) func(io.Writer) error {
 		}
 		return writer.Error()
 	}
+}
+
+func (t *trials) subjectNames() []string {
+	names := make([]string, t.players)
+	for _, s := range slices.Backward(t.variants) {
+		for k, player := range s.Players {
+			names[k] = player.Name
+		}
+	}
+	return append(names, t.unknowns...)
+}
+
+// guesses writes each subject's first guess, where it has one.
+func (l layout) guesses(s *scenario.Scenario) []string {
+	guesses := make([]string, l.subjects())
+	for k, player := range s.Players {
+		if player.Learned() {
+			guesses[k] = report.Matrix(player.Guess, report.Exact)
+		}
+	}
+	for _, unknown := range s.Unknowns() {
+		guesses[l.unknown(unknown.Name)] = report.Exact(*unknown.Guess)
+	}
+	return guesses
 }

@@ -63,7 +63,7 @@ func (s *Sweep) Plan() (*Plan, error) {
 		table.Keys = len(header)
 		page.Textf("%s", summaryLegend)
 		for i, point := range points {
-			summary, err := t.summary(store, i, scalarColumns)
+			summary, err := t.summary(store, i, t.scalarColumns())
 			if err != nil {
 				return nil, err
 			}

@@ -9,60 +9,39 @@ import (
 	"github.com/lqgames/pace/bench/internal/batch"
 	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/internal/matrix"
 )
 
-// Draws says how the runs of a study differ. Run i gets the same guesses and noise in every variant.
-type Draws struct {
-	Runs int `json:"runs"`
-	// Guess is the range of the first guesses. Nil keeps the scenario's.
-	Guess *[2]float64 `json:"guess"`
-	// LogGuess draws them evenly in the logarithm.
-	LogGuess bool `json:"log_guess"`
-}
-
-// apply returns the scenario of one run. The first run keeps the scenario's noise.
-func (d Draws) apply(base *scenario.Scenario, run int) *scenario.Scenario {
-	s := base.Clone()
-	s.Seed = (base.Seed + uint64(run)*0x9e3779b97f4a7c15) % (1 << 53)
-	if d.Guess == nil {
-		return s
-	}
-	for k := range s.Players {
-		random, player := loop.Stream(base.Seed, uint64(2+k), uint64(run)), &s.Players[k]
-		diagonal := make([]float64, len(s.A))
-		for i := range diagonal {
-			low, high, share := d.Guess[0], d.Guess[1], 1-random.Float64() // never the low end, which may be zero
-			if diagonal[i] = low + share*(high-low); d.LogGuess {
-				diagonal[i] = low * math.Pow(high/low, share)
-			}
-		}
-		if player.Guess = matrix.Rows(matrix.Diagonal(diagonal...)); !slices.Contains([]string{"diagonal", "full", "cholesky"}, player.Learn) {
-			player.Guess = matrix.Rows(matrix.Scaled(diagonal[0], matrix.FromRows(player.Shape)))
-		}
-	}
-	return s
-}
-
-// warning notes runs that would all be alike.
-func (d Draws) warning(s *scenario.Scenario) []string {
-	if d.Runs > 1 && d.Guess == nil && !s.Noise.Noisy() {
-		return []string{"without noise or --guess, every run is the same"}
-	}
-	return nil
-}
-
-// The values of a trial's record. Errors and times that a run never reached are infinite.
+// The first values of a trial's record. Errors and times that a run never reached are infinite.
 const (
-	columnStatus       = 0
-	columnWorstError   = 1
-	columnLastSettle   = 2
-	columnGainError    = 3
-	columnFailedSolves = 4
-	columnError        = 5 // and 6, a player each
-	columnSettle       = 7 // and 8
-	scalarColumns      = 9
+	columnStatus = iota
+	columnWorstError
+	columnLastSettle
+	columnGainError
+	columnFailedSolves
+	sharedColumns
 )
+
+// layout places the rest of a record. Its subjects are the players, and then the named unknowns.
+// After the shared columns come each subject's final error, then each one's settling time, and then any curves.
+type layout struct {
+	players  int
+	unknowns []string
+}
+
+// newLayout has room for the subjects of every variant.
+func newLayout(variants []*scenario.Scenario) (l layout) {
+	for _, s := range variants {
+		l.players = max(l.players, len(s.Players))
+		l.unknowns = slices.Compact(slices.Sorted(slices.Values(append(l.unknowns, s.UnknownNames()...))))
+	}
+	return l
+}
+
+func (l layout) subjects() int                { return l.players + len(l.unknowns) }
+func (l layout) unknown(name string) int      { return l.players + slices.Index(l.unknowns, name) }
+func (l layout) errorColumn(subject int) int  { return sharedColumns + subject }
+func (l layout) settleColumn(subject int) int { return sharedColumns + l.subjects() + subject }
+func (l layout) scalarColumns() int           { return sharedColumns + 2*l.subjects() }
 
 // The statuses.
 const (
@@ -77,12 +56,12 @@ const convergedBand = 0.2
 // moments is the number of times at which a trial with curves keeps its errors and first parameters.
 const moments = 101
 
-// curveColumn returns where a player's error, or else its first parameter, is kept for a moment.
-func curveColumn(player int, parameter bool, moment int) int {
+// curveColumn returns where a subject's error, or else its first parameter, is kept for a moment.
+func (l layout) curveColumn(subject int, parameter bool, moment int) int {
 	if parameter {
-		player += 2
+		subject += l.subjects()
 	}
-	return scalarColumns + player*moments + moment
+	return l.scalarColumns() + subject*moments + moment
 }
 
 func momentStep(s *scenario.Scenario, moment int) int {
@@ -93,17 +72,19 @@ func momentStep(s *scenario.Scenario, moment int) int {
 type trials struct {
 	batch.Part
 	Draws
+	layout
 	variants []*scenario.Scenario
 	labels   []string
 }
 
 func newTrials(variants []*scenario.Scenario, labels []string, draws Draws, curves bool) *trials {
-	t := &trials{Part: batch.Part{Name: "runs", Jobs: len(variants) * draws.Runs, Width: scalarColumns}, Draws: draws, variants: variants, labels: labels}
+	t := &trials{Draws: draws, layout: newLayout(variants), variants: variants, labels: labels}
+	t.Part = batch.Part{Name: "runs", Jobs: len(variants) * draws.Runs, Width: t.scalarColumns()}
 	if curves {
-		t.Width += 4 * moments
+		t.Width += 2 * t.subjects() * moments
 	}
 	t.Run = func(ctx context.Context, job int, values []float64) (string, error) {
-		return runTrial(ctx, t.apply(variants[job/t.Runs], job%t.Runs), values), ctx.Err()
+		return t.runTrial(ctx, t.apply(variants[job/t.Runs], job%t.Runs), values), ctx.Err()
 	}
 	return t
 }
@@ -124,33 +105,53 @@ func guarded(ctx context.Context, s *scenario.Scenario, options loop.Options) (r
 	return loop.Run(ctx, s, options)
 }
 
-func runTrial(ctx context.Context, s *scenario.Scenario, values []float64) (note string) {
+func (l layout) runTrial(ctx context.Context, s *scenario.Scenario, values []float64) (note string) {
 	for i := range values {
 		values[i] = math.Inf(1)
 	}
+	values[columnStatus], values[columnFailedSolves] = failed, 0
 	moment := 0
 	result, err := guarded(ctx, s, loop.Options{Watch: func(row *loop.Row) error {
-		for ; len(values) > scalarColumns && moment < moments && momentStep(s, moment) == row.Step; moment++ {
-			for k := range row.Error {
-				values[curveColumn(k, false, moment)], values[curveColumn(k, true, moment)] = row.Error[k], row.Estimate[k][0]
-			}
+		for ; len(values) > l.scalarColumns() && moment < moments && momentStep(s, moment) == row.Step; moment++ {
+			l.keepMoment(values, moment, s, row)
 		}
 		return nil
 	}})
-	if values[columnStatus], values[columnFailedSolves] = failed, 0; err != nil {
+	if err != nil {
 		return err.Error()
 	}
-	values[columnFailedSolves] = float64(result.Players[0].FailedSolves + result.Players[1].FailedSolves)
-	if values[columnStatus] = diverged; result.Diverged {
+	for _, player := range result.Players {
+		values[columnFailedSolves] += float64(player.FailedSolves)
+	}
+	if result.Diverged {
+		values[columnStatus] = diverged
 		return result.Divergence.Error()
 	}
 	values[columnStatus], values[columnGainError] = finished, 0
 	for k, player := range result.Players {
-		values[columnError+k], values[columnSettle+k] = player.FinalError, orInfinite(player.SettleTime)
+		values[l.errorColumn(k)], values[l.settleColumn(k)] = player.FinalError, orInfinite(player.SettleTime)
 		values[columnGainError] = max(values[columnGainError], orInfinite(player.GainError))
 	}
-	values[columnWorstError], values[columnLastSettle] = max(values[columnError], values[columnError+1]), max(values[columnSettle], values[columnSettle+1])
+	for name, unknown := range result.Unknowns {
+		subject := l.unknown(name)
+		values[l.errorColumn(subject)], values[l.settleColumn(subject)] = unknown.Error, orInfinite(unknown.SettleTime)
+	}
+	worstError, lastSettle := result.Worst()
+	values[columnWorstError], values[columnLastSettle] = worstError, orInfinite(lastSettle)
 	return ""
+}
+
+func (l layout) keepMoment(values []float64, moment int, s *scenario.Scenario, row *loop.Row) {
+	for k, estimate := range row.Estimate {
+		values[l.curveColumn(k, false, moment)] = row.Error[k]
+		if len(estimate) > 0 {
+			values[l.curveColumn(k, true, moment)] = estimate[0]
+		}
+	}
+	for i, name := range s.UnknownNames() {
+		values[l.curveColumn(l.unknown(name), false, moment)] = row.UnknownErrors[i]
+		values[l.curveColumn(l.unknown(name), true, moment)] = row.Unknowns[i]
+	}
 }
 
 func orInfinite(v *float64) float64 {

@@ -30,7 +30,7 @@ type Live struct {
 // Watch checks a step.
 func (l *Live) Watch(row *loop.Row) error {
 	for k, agent := range row.Agents {
-		for subject := range row.Agents {
+		for subject := 0; agent != nil && subject < len(row.Agents); subject++ {
 			problem, learns := agent.Problem(subject)
 			if !learns || problem.Stack.Len() < 2 {
 				continue

@@ -60,6 +60,9 @@ func Sampler(s *scenario.Scenario, count int, visit func(Sample) error) func(*lo
 
 func samplesAt(s *scenario.Scenario, row *loop.Row) (samples []Sample) {
 	for k, agent := range row.Agents {
+		if agent == nil {
+			continue
+		}
 		for _, subject := range []int{1 - k, k} {
 			problem, learns := agent.Problem(subject)
 			if !learns {

@@ -9,7 +9,7 @@ import (
 
 // foreignFormats are binary formats that logs come in and that pace does not read, by their first bytes.
 var foreignFormats = []struct{ magic, name, cure string }{
-	{"MATLAB 7.3", "a MAT file of version 7.3, which is HDF5", "in MATLAB, load it and use save(name, '-v7')"},
+	{"MATLAB 7.", "a MAT file of version 7.3, which is HDF5", "in MATLAB, load it and use save(name, '-v7')"},
 	{"\x89HDF\r\n", "an HDF5 file", "read it with h5py, and write its signals with numpy.savez"},
 	{"# Created by Octave", "Octave's text format", "in Octave, load it and use save('-v7', name)"},
 	{"Octave-1-", "Octave's binary format", "in Octave, load it and use save('-v7', name)"},
@@ -52,6 +52,9 @@ func Foreign(start []byte) error {
 	}
 	wide := bytes.HasPrefix(start, []byte("\xff\xfe")) || bytes.HasPrefix(start, []byte("\xfe\xff")) ||
 		bytes.HasPrefix(start, []byte("\x00\x00\xfe\xff"))
+	if len(start) > 0 && len(bytes.Trim(start, "\x00")) == 0 {
+		return nil // it has no format to name, and the limit on a line's length refuses it
+	}
 	if !wide && (bytes.Contains(start, []byte{0, 0, 0, 0}) || 64*controls > SniffLength) {
 		return errors.New("it is a binary file of a kind that pace does not know; save it as CSV, " +
 			"with numpy.savez, or with MATLAB's save(name, '-v7'), which also converts a MAT file of version 4")

@@ -250,10 +250,10 @@ func (e *elements) characters(a *Array, entries int) {
 	stored, data := e.numbers()
 	rows := a.shape[0]
 	switch {
-	case entries == 0:
+	case len(data) == 0: // MATLAB writes some blank texts with a size and no data
 		a.shape = []int{1}
 		a.entry = func(int) string { return "" }
-	case len(data)/stored.size < entries:
+	case entries == 0 || len(data)/stored.size < entries:
 		e.fail(errDamaged)
 	case rows == 1 && stored.size == 1:
 		a.shape = []int{1}

@@ -1,0 +1,278 @@
+package estimate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/internal/lsq"
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/internal/visible"
+)
+
+// Estimate is the parameters that best explain a record.
+type Estimate struct {
+	Model Model
+	Theta []float64
+
+	// The fields below are set by Finish.
+
+	// Errors are the standard errors, or NaN. Step is the change of Theta that would fit best if it had no bounds.
+	Errors, Step []float64
+	// Scale is the size of a large change in each parameter.
+	Scale []float64
+	// Split says which directions of Theta the logs show.
+	Split  visible.Split
+	Strays Strays
+
+	record *Record
+	// pilot holds the whole record, or a sample of a long one. All searching and checking is done on it.
+	pilot *batch
+	last  *lsq.Linearization
+}
+
+// Strays counts the rows that lie far off the model, of those that were looked at, with their first and last time.
+type Strays struct {
+	Count, Of   int
+	First, Last float64
+}
+
+const (
+	// The noise of an output is taken to be at least coarseFloor of its size while θ is far off, and at last fineFloor.
+	// Noise levels that differ by many decades make narrow valleys, so the floor is lowered by stages.
+	coarseFloor = 0.1
+	fineFloor   = 1e-9
+	floorStage  = 100
+
+	// LongestDelay is the longest reaction time, in seconds, for which a sample keeps enough earlier rows.
+	LongestDelay = 0.8
+
+	descentSteps = 100
+)
+
+// batchRows is how many rows are held at once. It is fewer for a model with many outputs and parameters.
+func (r *Record) batchRows(parameters int) int {
+	const most, fewest, numbers = 12_000, 1000, 600_000
+	return max(min(most, numbers/((r.States+r.Inputs)*(parameters+1))), fewest)
+}
+
+// Search fits a model to a record, or to a sample of a long one, from the first start that the model can predict with.
+func Search(ctx context.Context, model Model, record *Record, starts ...[]float64) (*Estimate, error) {
+	failure := errors.New("there is no first guess")
+	for _, start := range starts {
+		e := &Estimate{Model: model, Theta: slices.Clone(start), record: record}
+		traits := model.Traits(start)
+		pieces := record.pieces(max(LongestDelay, 2*traits.Delay, traits.Memory))
+		e.pilot = record.newBatch(record.spread(pieces, record.batchRows(len(start))))
+		failure = e.refine(ctx)
+		if failure == nil || ctx.Err() != nil || errors.As(failure, new(*UnobservableError)) {
+			return e, failure
+		}
+	}
+	return nil, fmt.Errorf("no first guess can be fitted from: %w", failure)
+}
+
+// refine finds the weighting and θ in turns, until neither moves.
+func (e *Estimate) refine(ctx context.Context) error {
+	// A step that moves the moments by less than this is a small share of a standard error.
+	const rounds, settled = 25, 0.1
+	c := care{floor: coarseFloor, keepRuns: true}
+	for round := range rounds {
+		before := slices.Clone(e.Theta)
+		err := e.pilot.weigh(e.Model, e.Theta, c)
+		if err == nil {
+			e.last, err = e.pilot.descend(ctx, e.Model, e.Theta, descentSteps)
+		}
+		if err != nil {
+			return err
+		}
+		if !c.keepRuns && (c.floor == fineFloor || !e.pilot.onFloor(c.floor)) && moved(e.last, before, e.Theta) < settled {
+			break
+		}
+		c = care{floor: max(c.floor/floorStage, fineFloor), keepRuns: round == 0}
+	}
+	return nil
+}
+
+// onFloor reports whether the floor, and not the errors, sets the noise of some output.
+func (b *batch) onFloor(floor float64) bool {
+	for o, size := range b.size {
+		if b.scale[o] <= floor*size || b.filter != nil && o < b.record.States && b.noise.process[o] <= floor*size {
+			return true
+		}
+	}
+	return false
+}
+
+// moved returns how far a change of θ moves the moments.
+func moved(l *lsq.Linearization, from, to []float64) float64 {
+	step := matrix.AddScaled(mat.NewVecDense(len(to), to), -1, mat.NewVecDense(len(from), from))
+	return mat.Norm(matrix.Mul(l.Jacobian, step), 2)
+}
+
+// Explains reports whether noise accounts for all that is left, so that no other start or model could do much better.
+func (e *Estimate) Explains() bool {
+	// The loss is about χ², but the outputs may share their noise, which widens it.
+	const margin, rare = 3, 50
+	strays := e.pilot.strays()
+	return e.last.Loss < margin*float64(len(e.last.Residuals)) && rare*strays.Count <= strays.Of
+}
+
+// Finish brings in the rows that the search left out, and finds the standard errors and the hidden directions.
+func (e *Estimate) Finish(ctx context.Context) (err error) {
+	if err := e.findHidden(); err != nil {
+		return err
+	}
+	traits := e.Model.Traits(e.Theta)
+	pieces := e.record.pieces(max(traits.Delay, traits.Memory))
+	if rowsOf(pieces) > e.record.batchRows(len(e.Theta)) {
+		return e.finishLong(ctx, pieces)
+	}
+	e.Strays = e.pilot.strays()
+	e.Errors, e.Step, err = e.pilot.standardErrors(e.Model, e.Theta, e.Split.Visible)
+	return err
+}
+
+// hiddenShare is the share of the strongest direction below which logged digits cannot show one.
+const hiddenShare = 1e-8
+
+// findHidden weighs each output by its size. By its noise, an exact one would make all others look like nothing.
+func (e *Estimate) findHidden() error {
+	even := *e.pilot
+	even.scale = slices.Clone(even.scale)
+	for o, size := range even.size {
+		even.scale[o] = max(even.scale[o], size)
+	}
+	if even.filter != nil {
+		even.noise.process = even.scale[:e.record.States]
+		even.filter = even.newFilter(even.noise, even.inflation[0])
+	}
+	l, err := even.linearize(e.Model, e.Theta)
+	if err != nil {
+		return err
+	}
+	e.Scale = lsq.ScaleOf(l)
+	e.Split, err = visible.Analyse(l.Jacobian, e.Scale, hiddenShare)
+	return err
+}
+
+func (b *batch) standardErrors(model Model, theta []float64, shown int) (deviations, step []float64, err error) {
+	p, err := b.whitened(model, theta)
+	if err != nil {
+		return nil, nil, err
+	}
+	l, err := b.moments(p)
+	if err != nil {
+		return nil, nil, err
+	}
+	j := newJackknife(l, shown, len(b.Time))
+	if j != nil {
+		j.add(b, p)
+	}
+	deviations, step = j.errors(len(theta))
+	return deviations, step, nil
+}
+
+// finishLong takes Gauss-Newton steps on all rows, a batch at a time. The pilot's estimate is near, so two are usual.
+func (e *Estimate) finishLong(ctx context.Context, pieces []piece) error {
+	// After a step of a standard error or so, what is left is of second order.
+	const passes, settled = 6, 2
+	for range passes {
+		j := newJackknife(e.last, e.Split.Visible, rowsOf(pieces))
+		l, err := e.pass(ctx, pieces, j)
+		if err != nil {
+			return err
+		}
+		e.Errors, e.Step = j.errors(len(e.Theta))
+		model, err := lsq.NewModel(l, lsq.Weakest, 0)
+		if err != nil {
+			return err
+		}
+		before := e.Theta
+		if e.Theta, err = model.Step(e.Model.Space(), before, 1e-3*math.Sqrt(l.Loss)); err != nil {
+			return err
+		}
+		for a := range e.Step {
+			e.Step[a] -= e.Theta[a] - before[a]
+		}
+		if moved(l, before, e.Theta) < settled {
+			break
+		}
+	}
+	return nil
+}
+
+// pass linearises the moments of all pieces, in memory that does not grow with them.
+func (e *Estimate) pass(ctx context.Context, pieces []piece, j *jackknife) (*lsq.Linearization, error) {
+	count := len(e.Theta)
+	batches := rowsOf(pieces)/e.record.batchRows(count) + 1
+	share := rowsOf(pieces) / batches
+	var root *mat.Dense
+	var scale []float64
+	e.Strays = Strays{}
+	for len(pieces) > 0 {
+		taken, rows := 0, 0
+		for ; taken < len(pieces) && rows <= share; taken++ {
+			rows += pieces[taken].end - pieces[taken].first
+		}
+		if taken+2 >= len(pieces) {
+			taken = len(pieces) // too few would be left to stand alone
+		}
+		b := e.record.newBatch(pieces[:taken])
+		pieces = pieces[taken:]
+		if err := errors.Join(ctx.Err(), b.weighAs(e.pilot, e.Model, e.Theta)); err != nil {
+			return nil, err
+		}
+		p, err := b.whitened(e.Model, e.Theta)
+		if err != nil {
+			return nil, err
+		}
+		l, err := b.moments(p)
+		if err != nil {
+			return nil, err
+		}
+		if j != nil {
+			j.add(b, p)
+		}
+		var both mat.Dense
+		both.Augment(l.Jacobian, mat.NewVecDense(len(l.Residuals), l.Residuals))
+		root, scale = matrix.Compress(root, &both), l.Scale
+		e.Strays.add(b.strays())
+	}
+	l := &lsq.Linearization{Residuals: mat.Col(nil, count, root), Scale: scale}
+	l.Jacobian = mat.DenseCopyOf(matrix.Block(root, 0, 0, count+1, count))
+	l.Loss = math.Pow(mat.Norm(root.ColView(count), 2), 2)
+	return l, nil
+}
+
+// strays counts the rows with an error that is far beyond the noise, and is not negligible beside its signal.
+func (b *batch) strays() (s Strays) {
+	const scales, share = 2 * strayLimit, 0.01
+	for i, time := range b.Time {
+		if !b.counts[i] {
+			continue
+		}
+		s.Of++
+		for o, errors := range b.errors {
+			if math.Abs(errors[i]) > max(scales*b.scale[o], share*b.size[o]) {
+				s.add(Strays{Count: 1, First: time, Last: time})
+				break
+			}
+		}
+	}
+	return s
+}
+
+func (s *Strays) add(more Strays) {
+	if s.Count == 0 {
+		s.First = more.First
+	}
+	if more.Count > 0 {
+		s.Last = more.Last
+	}
+	s.Count, s.Of = s.Count+more.Count, s.Of+more.Of
+}

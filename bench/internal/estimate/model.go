@@ -1,0 +1,78 @@
+// Package estimate fits the parameters of a prediction model to logs, without the bias that noisy sensors give to
+// least squares. It knows nothing of games: a [Model] predicts each row from those before it.
+//
+// The method is that of instrumental variables (Ljung, System Identification, 2nd ed., section 7.6). At the true
+// parameters a prediction error is noise, so it is uncorrelated with what was logged earlier. The estimate makes
+// those correlations least.
+//
+// The errors are first whitened by a Kalman filter that runs backward in time, which also takes out the states that
+// are not logged. A filtered error is made of its own row and later ones, so it stays uncorrelated with the past
+// even where the filter's noise levels are wrong (Hayashi and Sims, Econometrica 51, 1983). Those levels decide how
+// precise the estimate is, and not what it tends to.
+package estimate
+
+import (
+	"github.com/lqgames/pace/internal/lsq"
+)
+
+// Rows is stretches of a log, end to end, as a model sees them.
+type Rows struct {
+	Time []float64
+	// X is the states by rows, with those that are not logged filled in. Reference has its shape, or is nil.
+	X, Reference []float64
+	// U is all players' inputs by rows. One that is not logged is NaN, and the model predicts it.
+	U []float64
+	// Starts marks the first row of each stretch. Nothing before it is known.
+	Starts []bool
+}
+
+// Signals holds one series for each output, with an entry for each row. The outputs are the states and then all inputs.
+type Signals [][]float64
+
+// Prediction is what a model says of some rows.
+type Prediction struct {
+	// Values holds for each state the error of its prediction one row ahead, which is the logged value less the
+	// predicted one, and for each input its prediction. The errors in the last row of a stretch are not read.
+	Values Signals
+	// Slopes holds their derivative by each parameter, if that was asked for.
+	Slopes []Signals
+	// Scale is the size of a large change in each parameter. It comes with Slopes.
+	Scale []float64
+}
+
+// NewPrediction returns zeros for so many rows, outputs and parameters.
+func NewPrediction(rows, outputs, parameters int) *Prediction {
+	p := &Prediction{Values: newSignals(outputs, rows)}
+	for range parameters {
+		p.Slopes = append(p.Slopes, newSignals(outputs, rows))
+	}
+	return p
+}
+
+func newSignals(outputs, rows int) Signals {
+	storage, signals := make([]float64, outputs*rows), make(Signals, outputs)
+	for o := range signals {
+		signals[o] = storage[o*rows:][:rows:rows]
+	}
+	return signals
+}
+
+// Model predicts logs from parameters θ.
+type Model interface {
+	// Predict returns a prediction that the caller may change.
+	Predict(theta []float64, rows *Rows, slopes bool) (*Prediction, error)
+	// Space is where θ lives.
+	Space() lsq.Space
+	// Traits describes the model at θ.
+	Traits(theta []float64) Traits
+}
+
+// Traits are what the estimator must know of a model beside its predictions.
+type Traits struct {
+	// Delay is the age in seconds of the oldest state that a player acts on.
+	Delay float64
+	// Memory is how many seconds of earlier rows a prediction needs, if that is more than Delay.
+	Memory float64
+	// Nonlinear says that the inputs are not linear in the state, as under a limit.
+	Nonlinear bool
+}

@@ -1,0 +1,195 @@
+package estimate
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/lqgames/pace/internal/kernel"
+)
+
+// noise is what the filter assumes: standard deviations for each state, and how an error in a state grows.
+type noise struct {
+	process, sensor []float64
+	// rate is n×n, and an error d grows by rate·d a second.
+	rate []float64
+	// exactSensors says that the errors show no sensor noise and no state is hidden, so they are white as they are.
+	exactSensors bool
+}
+
+// Bounds on a sensor's noise. The first is a share of its state's process noise, and keeps the filter within the
+// range of floating point. The second is a multiple of a hidden state's size, and leaves it as good as free.
+const (
+	finestSensor = 1e-4
+	freeSensor   = 1e6
+)
+
+// measureRate finds how the model's errors answer a shift of each state in all rows. A delay or a lag thus counts
+// as if it were none, which is near enough for a filter.
+func (b *batch) measureRate(model Model, theta []float64, errors Signals) ([]float64, error) {
+	const shift = 1e-4
+	n, x := b.record.States, b.X
+	defer func() { b.X = x }()
+	rate := make([]float64, n*n)
+	for k := range n {
+		b.X = x
+		amount := shift * b.rms(b.column(x, k), k)
+		if amount == 0 {
+			amount = shift * kernel.MaxAbs(x)
+		}
+		b.X = slices.Clone(x)
+		for at := k; at < len(x); at += n {
+			b.X[at] += amount
+		}
+		moved, _, err := b.residuals(model, theta, false)
+		if err != nil {
+			return nil, err
+		}
+		for j := range n {
+			sum, time := 0.0, 0.0
+			for i, v := range moved.Values[j] {
+				if b.leadsOn[i] {
+					sum, time = sum+errors[j][i]-v, time+b.Time[i+1]-b.Time[i]
+				}
+			}
+			rate[j*n+k] = sum / time / amount
+		}
+	}
+	return rate, nil
+}
+
+// roundingNoise is the standard deviation of the rounding of an output that is logged in whole counts.
+func (r *Record) roundingNoise(o int) float64 {
+	if o >= r.States {
+		o = r.States + r.Known[o-r.States]
+	}
+	return r.quantum[o] / math.Sqrt(12)
+}
+
+// bound keeps the noise levels within what the logs allow. Floor is a share of each state's usual change.
+func (b *batch) bound(levels noise, floor float64) {
+	for j := range levels.process {
+		if !b.record.Logged(j) {
+			levels.process[j] = max(levels.process[j], floor*b.size[j])
+			levels.sensor[j] = freeSensor * max(b.rms(b.column(b.X, j), j), b.size[j])
+			continue
+		}
+		levels.process[j] = max(levels.process[j], floor*b.size[j], finestSensor*levels.sensor[j])
+		levels.sensor[j] = max(levels.sensor[j], finestSensor*levels.process[j], b.record.roundingNoise(j))
+	}
+}
+
+// measureNoise moves the noise levels to the likeliest ones.
+//
+// At the maximum of the likelihood, each smoothed disturbance is as large as it is expected to be (Durbin and Koopman,
+// Time Series Analysis by State Space Methods, section 7.3.3). What is expected is found by smoothing simulated errors.
+func (b *batch) measureNoise(errors Signals, floor float64) {
+	const iterations, longestStep, enough = 20, 2.5, 0.05
+	n := b.record.States
+	draws := make([]float64, 2*n*(len(b.Time)+1))
+	random := rand.New(rand.NewPCG(1, 2))
+	for i := range draws {
+		draws[i] = random.NormFloat64()
+	}
+	boost, lastStep := slices.Repeat([]float64{1}, 2*n), make([]float64, 2*n)
+	if b.record.Hidden == nil {
+		b.noise.process, b.noise.sensor = slices.Clone(b.scale[:n]), slices.Clone(b.scale[:n])
+	}
+	// A level that had sunk out of sight must be able to come back.
+	const revived = 0.03
+	for j, process := range b.noise.process {
+		b.noise.sensor[j] = max(b.noise.sensor[j], revived*process)
+	}
+	b.bound(b.noise, floor)
+	for range iterations {
+		f, before := b.newFilter(b.noise, b.inflation[0]), slices.Concat(b.noise.process, b.noise.sensor)
+		found, expected := b.disturbances(f, errors), b.disturbances(f, b.simulate(draws))
+		for k := range boost {
+			// A level that tends to zero would creep there, so steps grow while they keep their sign.
+			step := math.Log(found[k]/expected[k]) / 2
+			if math.IsNaN(step) {
+				continue
+			}
+			boost[k] *= 2
+			if step*lastStep[k] <= 0 {
+				boost[k] = 1
+			}
+			lastStep[k] = step
+			level := &[][]float64{b.noise.process, b.noise.sensor}[k/n][k%n]
+			*level *= math.Exp(max(min(boost[k]*step, longestStep), -longestStep))
+		}
+		b.bound(b.noise, floor)
+		same := func(was, is float64) bool { return math.Abs(is-was) <= enough*was }
+		if slices.EqualFunc(before, slices.Concat(b.noise.process, b.noise.sensor), same) {
+			break
+		}
+	}
+}
+
+// sensorsLookExact reports whether the states' errors show no sensor noise. Such noise is in two errors in a row,
+// so it correlates them.
+func (b *batch) sensorsLookExact(floor float64) bool {
+	const significant, slight = 2.5, 0.1
+	n := b.record.States
+	for j, errors := range b.errors[:n] {
+		if !b.record.Logged(j) || b.record.roundingNoise(j) > slight*b.scale[j] {
+			return false
+		}
+		if b.rms(errors, j) < slight*floor*b.size[j] {
+			continue
+		}
+		for _, earlier := range b.errors[:n] {
+			sum, squares := 0.0, 0.0
+			for i := 1; i < len(errors); i++ {
+				if b.fits(i, j) && b.inflation[0][i]+b.inflation[0][i-1] == 0 {
+					product := errors[i] * earlier[i-1]
+					sum, squares = sum+product, squares+product*product
+				}
+			}
+			if math.Abs(sum) > significant*math.Sqrt(squares) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// simulate returns errors with the present noise levels, from standard normal draws.
+func (b *batch) simulate(draws []float64) Signals {
+	n := b.record.States
+	errors, d := newSignals(n, len(b.Time)), make([]float64, (len(b.Time)+1)*n)
+	for j := range n {
+		for at := j; at < len(d) && b.record.Logged(j); at += n {
+			d[at] = b.noise.sensor[j] * draws[len(d)+at]
+		}
+	}
+	for i := range b.Time {
+		for j := 0; j < n && b.leadsOn[i]; j++ {
+			errors[j][i] = b.noise.process[j]*draws[i*n+j] + b.passed(d, i, j)
+		}
+	}
+	return errors
+}
+
+// passed returns entry j of d[i+1] − F·d[i].
+func (b *batch) passed(d []float64, i, j int) float64 {
+	n, growth := b.record.States, 0.0
+	for k, v := range d[i*n:][:n] {
+		growth += b.noise.rate[j*n+k] * v
+	}
+	return d[(i+1)*n+j] - d[i*n+j] - b.roundedStep(i)*growth
+}
+
+// disturbances returns the sums of squares of each state's smoothed process noise, and then of its sensor noise.
+func (b *batch) disturbances(f *filter, errors Signals) []float64 {
+	n := b.record.States
+	d, sums := f.smooth(errors), make([]float64, 2*n)
+	for i := range b.Time {
+		for j := 0; j < n && b.fits(i, j) && b.inflation[0][i] == 0; j++ {
+			process := errors[j][i] - b.passed(d, i, j)
+			sums[j] += process * process
+			sums[n+j] += d[i*n+j] * d[i*n+j]
+		}
+	}
+	return sums
+}

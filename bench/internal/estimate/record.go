@@ -1,0 +1,218 @@
+package estimate
+
+import (
+	"math"
+	"slices"
+
+	"github.com/lqgames/pace/bench/internal/logs"
+	"github.com/lqgames/pace/internal/kernel"
+)
+
+// Record is the logs, cut where one row does not follow from the last.
+type Record struct {
+	*logs.Data
+	// Step is the median time between rows.
+	Step float64
+	// Known lists the inputs that are logged, and Hidden the states that are not.
+	Known, Hidden []int
+	// Fitted counts the rows that are not before the first time asked for, and Transitions those of them that
+	// have a row before and after.
+	Fitted, Transitions int
+
+	from float64
+	// unmodelled marks the rows from which no motion is fitted, though the next row follows.
+	unmodelled []bool
+	// quantum is the size of one count of each output that is logged in whole counts, and otherwise zero.
+	quantum []float64
+	// dwell is the number of rows for which the coarsest state usually keeps its count.
+	dwell int
+}
+
+// NewRecord prepares the rows whose time is from or later. It marks its cuts in data, and adds notes that name the
+// states and then the inputs by the given names.
+func NewRecord(data *logs.Data, names []string, from float64) *Record {
+	r := &Record{Data: data, from: from, unmodelled: make([]bool, data.Rows())}
+	for state := range r.States {
+		if !r.Logged(state) {
+			r.Hidden = append(r.Hidden, state)
+			r.Notef("%s is not logged, so it is inferred through the plant.", names[state])
+		}
+	}
+	r.chooseInputs(names[r.States:])
+	r.findQuanta(names)
+	r.cut()
+	lacking := 0
+	for row, time := range r.Time {
+		if r.lacksInput(row) {
+			r.unmodelled[row] = true
+			lacking++
+		}
+		if time >= from {
+			r.Fitted++
+			if !r.Starts[row] && r.leadsOn(row) {
+				r.Transitions++
+			}
+		}
+	}
+	if lacking > 0 {
+		r.Notef("%d rows lack an input that the others have, and are left out.", lacking)
+	}
+	return r
+}
+
+// leadsOn reports whether a model should explain the motion from a row to the next.
+func (r *Record) leadsOn(row int) bool {
+	return row+1 < r.Rows() && !r.Starts[row+1] && !r.unmodelled[row]
+}
+
+// output returns a state, or an input if o is past the states.
+func (r *Record) output(row, o int) float64 {
+	if o < r.States {
+		return r.X[row*r.States+o]
+	}
+	return r.U[row*r.Inputs+o-r.States]
+}
+
+// offset returns a state less its set-point.
+func (r *Record) offset(row, state int) float64 {
+	if r.Reference == nil {
+		return r.X[row*r.States+state]
+	}
+	return r.X[row*r.States+state] - r.Reference[row*r.States+state]
+}
+
+// chooseInputs takes an input as logged if three quarters of the rows have it.
+func (r *Record) chooseInputs(names []string) {
+	for input, name := range names {
+		count := 0
+		for row := range r.Rows() {
+			if !math.IsNaN(r.Input(row)[input]) {
+				count++
+			}
+		}
+		if 4*count >= 3*r.Rows() {
+			r.Known = append(r.Known, input)
+		} else if count > 0 {
+			r.Notef("only %d of %d rows have %s, so it is taken as not logged.", count, r.Rows(), name)
+		}
+	}
+}
+
+func (r *Record) lacksInput(row int) bool {
+	return slices.ContainsFunc(r.Known, func(input int) bool { return math.IsNaN(r.Input(row)[input]) })
+}
+
+// Moves reports whether any logged state ever changes.
+func (r *Record) Moves() bool {
+	for row := range r.Rows() {
+		for state := 0; state < r.States && r.Time[row] >= r.from && r.leadsOn(row); state++ {
+			if math.Abs(r.output(row+1, state)-r.output(row, state)) > 0 {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// cut starts a new stretch after each gap in time and each unmarked jump of the state.
+func (r *Record) cut() {
+	step := func(row int) float64 {
+		if row == 0 || r.Starts[row] {
+			return math.NaN()
+		}
+		return r.Time[row] - r.Time[row-1]
+	}
+	r.Step = median(r.Rows(), step)
+	// On an even grid a longer step is a lost row, over which the inputs were not held.
+	longest := 4 * r.Step
+	if median(r.Rows(), func(row int) float64 { return math.Abs(step(row) - r.Step) }) < 0.1*r.Step {
+		longest = 1.5 * r.Step
+	}
+	r.markWhere(r.Starts, "gaps in time", func(row int) bool { return step(row) > longest })
+	if r.Reference != nil {
+		// A set-point that steps did so at an unknown time between two rows.
+		steps := func(row int) bool { return row > 0 && !slices.Equal(r.SetPoint(row), r.SetPoint(row-1)) }
+		moving := 0
+		for row := range r.Rows() {
+			if steps(row) {
+				moving++
+			}
+		}
+		if 10*moving < r.Rows() {
+			changes := make([]bool, r.Rows()+1)
+			r.markWhere(changes, "changes of set-point", steps)
+			r.unmodelled = changes[1:]
+		}
+	}
+	r.markWhere(r.Starts, "unmarked jumps of the state", r.jumpFinder())
+}
+
+// markWhere marks the rows into which no motion is fitted for some reason.
+func (r *Record) markWhere(marks []bool, what string, applies func(row int) bool) {
+	count, first := 0, 0.0
+	for row := 1; row < r.Rows(); row++ {
+		if !r.Starts[row] && applies(row) {
+			if count == 0 {
+				first = r.Time[row]
+			}
+			marks[row] = true
+			count++
+		}
+	}
+	if count > 0 {
+		r.Notef("no motion is fitted across %d %s; the first is at t = %.6g.", count, what, first)
+	}
+}
+
+// jumpFinder finds a step in some state that dwarfs the steps around it and one count of its sensor,
+// and is a good share of that state's range.
+func (r *Record) jumpFinder() func(row int) bool {
+	const dwarfs, reach = 10, 3
+	ranges := make([]float64, r.States)
+	for row := range r.Rows() {
+		for state := range ranges {
+			ranges[state] = max(ranges[state], math.Abs(r.offset(row, state)))
+		}
+	}
+	change := func(row, state int) float64 { return math.Abs(r.output(row, state) - r.output(row-1, state)) }
+	speed := func(row, state int) float64 { return change(row, state) / (r.Time[row] - r.Time[row-1]) }
+	return func(row int) bool {
+		for state, size := range ranges {
+			if !(change(row, state) > max(size/dwarfs, dwarfs*r.quantum[state])) {
+				continue
+			}
+			around, neighbours := 0.0, 0
+			for other := max(row-reach, 1); other <= min(row+reach, r.Rows()-1); other++ {
+				if other != row && !r.Starts[other] {
+					around, neighbours = max(around, speed(other, state)), neighbours+1
+				}
+			}
+			if neighbours >= reach && speed(row, state) > dwarfs*around {
+				return true
+			}
+		}
+		return false
+	}
+}
+
+// evenSample returns the values that are numbers, of an even sample of count, in rising order.
+func evenSample(count int, value func(int) float64) (sample []float64) {
+	const most = 40_000
+	// The stride is odd, so that it meets both kinds of step on a grid that alternates.
+	for i := 0; i < count; i += 1 + 2*(count/most) {
+		if v := value(i); kernel.Finite(v) {
+			sample = append(sample, v)
+		}
+	}
+	slices.Sort(sample)
+	return sample
+}
+
+// median estimates the median of count values. It is zero if there are none.
+func median(count int, value func(int) float64) float64 {
+	sample := evenSample(count, value)
+	if len(sample) == 0 {
+		return 0
+	}
+	return sample[len(sample)/2]
+}

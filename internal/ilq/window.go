@@ -1,0 +1,277 @@
+package ilq
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/num/dual"
+
+	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/lsq"
+)
+
+// Derivatives is how a [Window] finds the Jacobian of its errors.
+type Derivatives int
+
+// Implicit differentiates the conditions of optimality. The other two are witnesses that share none of that code:
+// Unrolled carries dual numbers through the iterations, and Numeric takes differences.
+const (
+	NoDerivatives Derivatives = iota
+	Implicit
+	Unrolled
+	Numeric
+)
+
+const (
+	// responseRounding is the error of a best response's effect on the state, as a share of that effect.
+	responseRounding = 1e-13
+	// differenceStep is the step of the fourth-order differences, as a share of a parameter's scale.
+	differenceStep = 1e-4
+)
+
+// ErrEmpty reports a window with nothing to predict.
+var ErrEmpty = errors.New("the history holds no transition yet")
+
+// Window holds the newest samples, each a state with the policies that were believed there. It predicts the states
+// from every player's best response to those policies, as a function of the unknown entries of θ.
+// It is not safe for concurrent use.
+type Window struct {
+	evaluator  *Evaluator
+	responders []*Responder
+	unknowns   []int
+	// typical has the size of each unknown at the start, or one where that is zero.
+	typical           []float64
+	samples           []*sample
+	capacity, elapsed int
+}
+
+type sample struct {
+	plan      *Plan
+	responses []response
+	// u and byTheta hold every player's response, and its derivative by all of θ.
+	u, byTheta []float64
+}
+
+// response says for which parameters a player's part of a sample has been found.
+type response struct {
+	theta                 []float64
+	found, differentiated bool
+}
+
+// NewWindow returns an empty window. The unknowns are indices of theta, whose other entries stay as given.
+func (m *Model) NewWindow(capacity int, theta []float64, unknowns []int) *Window {
+	w := &Window{evaluator: m.NewEvaluator(), unknowns: slices.Clone(unknowns), capacity: capacity}
+	copy(w.evaluator.Theta, theta)
+	for k := range m.players {
+		w.responders = append(w.responders, w.evaluator.NewResponder(k))
+	}
+	for _, i := range unknowns {
+		size := math.Abs(theta[i])
+		if size == 0 {
+			size = 1
+		}
+		w.typical = append(w.typical, size)
+	}
+	return w
+}
+
+// Push adds a copy of the policies that were believed at the plan's first state. The oldest sample makes room.
+func (w *Window) Push(plan *Plan) {
+	var s *sample
+	if len(w.samples) == w.capacity {
+		s = w.samples[0]
+		w.samples = slices.Delete(w.samples, 0, 1)
+	} else {
+		shape := w.evaluator.model.shape
+		s = &sample{plan: NewPlan(shape), responses: make([]response, len(shape.Inputs))}
+		s.u, s.byTheta = make([]float64, shape.AllInputs()), make([]float64, shape.AllInputs()*len(w.evaluator.Theta))
+	}
+	s.plan.Set(plan)
+	for k := range s.responses {
+		s.responses[k].found = false
+	}
+	w.samples = append(w.samples, s)
+	w.elapsed++
+}
+
+// Clear drops every sample.
+func (w *Window) Clear() { w.samples, w.elapsed = nil, 0 }
+
+// Len returns the number of samples.
+func (w *Window) Len() int { return len(w.samples) }
+
+// History returns the capacity, and the samples that have been pushed since the window was last cleared.
+func (w *Window) History() (capacity, elapsed int) { return w.capacity, w.elapsed }
+
+// Prediction says which errors x − x̂ to compute.
+type Prediction struct {
+	// Transitions is how many of the newest to predict. Zero is all.
+	Transitions int
+	// Restart predicts each state from the observed one before it, and not from the predicted one.
+	Restart     bool
+	Derivatives Derivatives
+}
+
+// Errors returns the prediction errors at the unknowns' values, oldest first. The loss is their sum of squares.
+func (w *Window) Errors(values []float64, p Prediction) (*lsq.Linearization, error) {
+	if len(w.samples) < 2 {
+		return nil, ErrEmpty
+	}
+	samples := w.samples
+	if p.Transitions > 0 {
+		samples = samples[max(len(samples)-1-p.Transitions, 0):]
+	}
+	w.set(values)
+	l, err := w.rollOut(samples, p.Restart, p.Derivatives == Implicit)
+	if err != nil {
+		return nil, err
+	}
+	for j, value := range values {
+		l.Scale = append(l.Scale, max(math.Abs(value), w.typical[j]))
+		switch p.Derivatives {
+		case Unrolled:
+			err = w.unroll(l.Jacobian, j, samples, p.Restart)
+		case Numeric:
+			err = w.difference(l.Jacobian, j, differenceStep*l.Scale[j], samples, p.Restart)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	l.Loss = floats.Dot(l.Residuals, l.Residuals)
+	if !kernel.Finite(l.Loss) || !kernel.Finite(l.Jacobian.RawMatrix().Data...) {
+		return nil, errors.New("the prediction or its derivative is not finite; " +
+			"give the unknowns a min and a max within which the equations have a value")
+	}
+	return l, nil
+}
+
+func (w *Window) set(values []float64) {
+	for j, i := range w.unknowns {
+		w.evaluator.Theta[i] = values[j]
+	}
+}
+
+// Transition returns the step's derivative by the state, at the newest sample whose responses Errors has found.
+func (w *Window) Transition() *mat.Dense {
+	s := w.samples[len(w.samples)-2]
+	n := len(s.plan.States[0])
+	a := mat.NewDense(n, n, nil)
+	next, b, c := make([]float64, n), make([]float64, n*len(s.u)), make([]float64, n*len(w.evaluator.Theta))
+	w.evaluator.Plant(next, a.RawMatrix().Data, b, c, s.plan.States[0], s.u, s.plan.Time)
+	return a
+}
+
+// respond brings a sample's responses up to date. One that no changed parameter reaches is kept.
+func (w *Window) respond(s *sample, differentiate bool) error {
+	model, theta := w.evaluator.model, w.evaluator.Theta
+	for k, responder := range w.responders {
+		kept := &s.responses[k]
+		fresh := kept.found && (kept.differentiated || !differentiate)
+		for _, i := range w.unknowns {
+			fresh = fresh && (kept.theta[i] == theta[i] || !model.InPlant(i) && !model.InCost(k, i))
+		}
+		if fresh {
+			continue
+		}
+		first, end := model.shape.Span(k)
+		kept.found = false
+		if err := responder.Respond(s.u[first:end], s.plan); err != nil {
+			return err
+		}
+		if differentiate {
+			if err := responder.Sensitivity(s.byTheta[first*len(theta) : end*len(theta)]); err != nil {
+				return err
+			}
+		}
+		*kept = response{theta: append(kept.theta[:0], theta...), found: true, differentiated: differentiate}
+	}
+	return nil
+}
+
+// rollOut predicts x̂[i+1] = step(x̂[i], û[i]), where û[i] is the response at the observed x[i].
+func (w *Window) rollOut(samples []*sample, restart, differentiate bool) (*lsq.Linearization, error) {
+	n, m, count := len(samples[0].plan.States[0]), len(samples[0].u), len(w.evaluator.Theta)
+	l := &lsq.Linearization{Jacobian: mat.NewDense((len(samples)-1)*n, len(w.unknowns), nil)}
+	predicted, a, b := make([]float64, n), make([]float64, n*n), make([]float64, n*m)
+	tangent, nextTangent, rounding := make([]float64, n*count), make([]float64, n*count), make([]float64, n)
+	for i, s := range samples[:len(samples)-1] {
+		if err := w.respond(s, differentiate); err != nil {
+			return nil, err
+		}
+		if i == 0 || restart {
+			copy(predicted, s.plan.States[0])
+			clear(tangent)
+			clear(rounding)
+		}
+		w.evaluator.Plant(predicted, a, b, nextTangent, predicted, s.u, s.plan.Time)
+		kernel.MatMat(nextTangent, 1, a, tangent, n, count)
+		kernel.MatMat(nextTangent, 1, b, s.byTheta, n, count)
+		tangent, nextTangent = nextTangent, tangent
+		for row, observed := range samples[i+1].plan.States[0] {
+			l.Residuals = append(l.Residuals, observed-predicted[row])
+			fresh := kernel.Epsilon * (math.Abs(observed) + math.Abs(predicted[row]))
+			for j, u := range s.u {
+				fresh += responseRounding * math.Abs(b[row*m+j]*u)
+			}
+			rounding[row] = math.Hypot(rounding[row], fresh)
+			for j, unknown := range w.unknowns {
+				if differentiate {
+					l.Jacobian.Set(i*n+row, j, -tangent[row*count+unknown])
+				}
+			}
+		}
+		l.Rounding = append(l.Rounding, rounding...)
+	}
+	return l, nil
+}
+
+// unroll sets a column of the Jacobian by repeating the whole prediction on dual numbers.
+func (w *Window) unroll(jacobian *mat.Dense, col int, samples []*sample, restart bool) error {
+	theta, plant := Duals(w.evaluator.Theta...), w.evaluator.model.NewDualPlant()
+	theta[w.unknowns[col]].Emag = 1
+	var predicted []dual.Number
+	for i, s := range samples[:len(samples)-1] {
+		var u []dual.Number
+		for _, responder := range w.responders {
+			if err := responder.minimise(s.plan); err != nil {
+				return err
+			}
+			own, err := responder.Unroll(theta)
+			if err != nil {
+				return err
+			}
+			u = append(u, own...)
+		}
+		if i == 0 || restart {
+			predicted = Duals(s.plan.States[0]...)
+		}
+		predicted = plant.Step(predicted, u, theta, s.plan.Time)
+		for row, state := range predicted {
+			jacobian.Set(i*len(predicted)+row, col, -state.Emag)
+		}
+	}
+	return nil
+}
+
+// difference sets a column of the Jacobian by central differences of the fourth order.
+func (w *Window) difference(jacobian *mat.Dense, col int, step float64, samples []*sample, restart bool) error {
+	parameter := &w.evaluator.Theta[w.unknowns[col]]
+	centre := *parameter
+	defer func() { *parameter = centre }()
+	rows, _ := jacobian.Dims()
+	column := make([]float64, rows)
+	for _, point := range [...]struct{ offset, weight float64 }{{-2, 1}, {-1, -8}, {1, 8}, {2, -1}} {
+		*parameter = centre + point.offset*step
+		l, err := w.rollOut(samples, restart, false)
+		if err != nil {
+			return err
+		}
+		floats.AddScaled(column, point.weight/(12*step), l.Residuals)
+	}
+	jacobian.SetCol(col, column)
+	return nil
+}

@@ -5,6 +5,7 @@ package cli
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -23,6 +24,13 @@ import (
 func Main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	if os.Getenv("PACE_STOP_WITH_STDIN") != "" {
+		// A caller that holds the other end of standard input leaves nothing running, even if it is killed.
+		go func() {
+			_, _ = io.Copy(io.Discard, os.Stdin) // an error is an end too
+			stop()
+		}()
+	}
 	os.Exit(Run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
@@ -49,7 +57,10 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	}
 	a.notef("%v", err)
 	if a.json && !a.printed {
-		_ = outdir.WriteJSON(stdout, map[string]any{"format": 1, "error": err.Error()}) // the exit code tells of the failure
+		// It is one line, as the agent's protocol needs. The exit code tells of the failure if this cannot.
+		encoder := json.NewEncoder(stdout)
+		encoder.SetEscapeHTML(false)
+		_ = encoder.Encode(map[string]any{"format": 1, "error": err.Error()})
 	}
 	return code
 }
@@ -71,7 +82,8 @@ func (a *app) root() *cobra.Command {
 		SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON document and nothing else")
-	root.AddCommand(a.run(), a.solve(), a.identify(), a.gradcheck(), a.fit(), a.montecarlo(), a.compare(), a.sweep(), a.reproduce(), a.merge(), a.bench(), a.scenarios())
+	root.AddCommand(a.run(), a.solve(), a.identify(), a.gradcheck(), a.fit(), a.agent(),
+		a.montecarlo(), a.compare(), a.sweep(), a.reproduce(), a.merge(), a.bench(), a.scenarios())
 	root.InitDefaultCompletionCmd()
 	for _, command := range root.Commands() {
 		if command.Name() == "completion" {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -33,7 +34,7 @@ type runResult struct {
 
 func (a *app) run() *cobra.Command {
 	var checkGradients bool
-	var windows string
+	var windows, trace string
 	c := a.onScenario(&cobra.Command{
 		Use:   "run SCENARIO",
 		Short: "Let two agents play and learn each other's cost",
@@ -58,19 +59,43 @@ func (a *app) run() *cobra.Command {
 			}
 			watching = append(watching, verify.Sampler(s, defaultSamples, func(sample verify.Sample) error { return sample.Export(folder) }))
 		}
-		sketch, err := a.play(ctx, s, watching, &result)
+		var sketch *present.Sketch
+		err = traceTo(trace, s, &watching, func() (err error) {
+			sketch, err = a.play(ctx, s, watching, &result)
+			return err
+		})
 		if err != nil {
 			return err
 		}
 		return a.reportRun(s, result, sketch)
 	})
 	c.Flags().BoolVar(&checkGradients, "check-gradients", false, "compare AD with the analytic sensitivities at every step")
+	c.Flags().StringVar(&trace, "trace", "", "write the trace to this new CSV `file`, with no report")
 	windowsFlag(c, &windows)
 	return c
 }
 
 func windowsFlag(c *cobra.Command, folder *string) {
 	c.Flags().StringVar(folder, "export-windows", "", "write histories from the run as window files to this `folder`")
+}
+
+// traceTo adds a watcher that writes the trace to a file, if one is named, while play runs.
+func traceTo(path string, s *scenario.Scenario, watching *watchers, play func() error) error {
+	if path == "" {
+		return play()
+	}
+	folder, err := outdir.Open(filepath.Dir(path), filepath.Base(path))
+	if err != nil {
+		return err
+	}
+	return folder.Stream(filepath.Base(path), func(w io.Writer) error {
+		write, err := present.TraceWriter(w, s)
+		if err != nil {
+			return err
+		}
+		*watching = append(*watching, write)
+		return play()
+	})
 }
 
 // play runs the scenario, and with --out streams its trace.

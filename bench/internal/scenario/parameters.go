@@ -171,7 +171,8 @@ func (s *Scenario) readParameter(v document.Value, name string, purpose Purpose)
 		return new(v.Get(key).Number(0))
 	}
 	p := Parameter{Name: name, Value: field("value"), Assumed: field("assumed"), Guess: field("guess"), Min: field("min"), Max: field("max")}
-	if purpose == ForRun || purpose == ForSolve || p.Guess == nil && (p.Assumed == nil || purpose != ForFit) {
+	simulated := purpose == ForRun && !s.ownLoop || purpose == ForSolve
+	if simulated || p.Guess == nil && (p.Assumed == nil || purpose != ForFit && !s.ownLoop) {
 		v.Get("value").Need("the true value, which only an unknown in `pace fit` or `pace identify` can go without")
 	}
 	switch low, high := p.Bounds(); {

@@ -38,7 +38,7 @@ func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 		}
 		player.R = ReadInputWeight(item.Get("r"), len(player.B[0]))
 		player.readEffects(item, s.Dt)
-		player.readCost(item, purpose, s.UnknownNames())
+		player.readCost(item, purpose, s.UnknownNames(), s.ownLoop)
 		s.Players = append(s.Players, player)
 	}
 	for k, item := range items {
@@ -122,11 +122,11 @@ func (p *Player) readLearn(v document.Value, purpose Purpose, unknowns []string)
 	}
 }
 
-func (p *Player) readCost(v document.Value, purpose Purpose, unknowns []string) {
+func (p *Player) readCost(v document.Value, purpose Purpose, unknowns []string, ownLoop bool) {
 	n := len(p.B)
 	p.Q = ReadSymmetric(v.Get("q"), n)
 	p.readLearn(v, purpose, unknowns)
-	if costless := purpose == ForFit || purpose == ForRun && p.Gain != nil; !costless || !p.Learned() {
+	if costless := ownLoop || purpose == ForFit || purpose == ForRun && p.Gain != nil; !costless || !p.Learned() {
 		v.Get("q").Need("the player's state cost Q")
 	}
 	if p.Shape = readPositive(v.Get("shape"), n); p.Shape == nil {

@@ -59,6 +59,7 @@ func (source Source) read(purpose Purpose, pick func(*Scenario) map[string]float
 	root.Format(Format)
 	root.Only(topKeys...)
 	s := &Scenario{Format: Format, Name: root.Get("name").Text(source.Name), Description: root.Get("description").Text("")}
+	s.ownLoop = source.ownLoop
 	definitions := s.readParameters(root.Get("parameters"), purpose)
 	if root.Err() != nil {
 		return nil, root.Err()
@@ -140,11 +141,16 @@ func (s *Scenario) readTiming(root document.Value, purpose Purpose) {
 	n := len(s.States)
 	x0, dt, duration := root.Get("x0"), root.Get("dt"), root.Get("duration")
 	if purpose == ForRun {
-		x0.Need("the first state")
 		dt.Need("the sample time in seconds")
+	}
+	if purpose == ForRun && !s.ownLoop {
+		x0.Need("the first state")
 		duration.Need("the length of the run in seconds")
 	}
 	s.X0, s.Dt, s.Duration = x0.Vector(n), dt.Positive(0), duration.Positive(0)
+	if s.ownLoop {
+		s.X0, s.Duration = make([]float64, n), s.Dt
+	}
 	if steps := s.Duration / s.Dt; purpose == ForRun && !(steps >= 0.5 && steps <= limits.Steps) {
 		duration.Failf("duration / dt is %.3g steps, and must be from 1 to the limit of %d", steps, limits.Steps)
 	}

@@ -41,6 +41,8 @@ type Scenario struct {
 	Log        *Log      `json:"log,omitempty"`
 
 	Warnings []string `json:"-"`
+	// ownLoop says that the user runs the world, so that its true values may be missing.
+	ownLoop bool
 
 	// formulas are by their place, such as players.0.b, and values are those that gave the numbers.
 	formulas map[string]formula

@@ -31,6 +31,8 @@ type Source struct {
 	Tree *document.Node `json:"tree"`
 
 	warnings []string
+	// ownLoop is set by [Source.ReadAgent].
+	ownLoop bool
 }
 
 // Open reads a built-in scenario, or else a file, and applies the overrides.

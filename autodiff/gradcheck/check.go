@@ -36,8 +36,10 @@ type Problem struct {
 const (
 	// safety widens the differences' error estimate into a bound.
 	safety = 8
-	// resolution is the share of the largest entry that a pass must resolve.
+	// resolution is the share of the gradient's size that a pass must resolve.
 	resolution = 5e-5
+	// smallEntry is the share of that size below which an entry's tolerance shrinks no further.
+	smallEntry = 0.01
 )
 
 // Check judges the gradient.
@@ -50,35 +52,47 @@ func Check(p Problem) Report {
 		return report
 	}
 	estimates := p.differences()
-	report := Report{Entries: p.compare(estimates)}
+	scales := scalesOf(p.X, estimates)
+	report := Report{Entries: p.compare(estimates, scales)}
 	line := p.alongLine(estimates, report.Entries)
 	report.Order, report.Steps, report.DotGap = line.order, line.steps, line.dotGap
+	p.judge(&report, line, scales)
+	slices.SortStableFunc(report.Entries, func(a, b Entry) int { return cmp.Compare(b.excess(), a.excess()) })
+	return report
+}
 
-	wrong, size, blur := 0, 0.0, 0.0
+// judge gives the verdict and its reason. The report's entries are still in index order.
+func (p Problem) judge(report *Report, line line, s scales) {
+	wrong := 0
 	for _, e := range report.Entries {
 		if !e.matches(e.Given) {
 			wrong++
 		}
-		size, blur = max(size, math.Abs(e.Numeric)), max(blur, safety*e.Error)
 	}
-	switch {
+	if line.forwardFailure == "" && (wrong > 0 || line.taylorFailure != "") {
+		if report.Reason = p.sawtooth(report.Entries, s, line.noise); report.Reason != "" {
+			return
+		}
+	}
+	blur := s.largestShare(report.Entries, func(e Entry) float64 { return safety * e.Error })
+	switch failure := cmp.Or(line.forwardFailure, line.taylorFailure); {
 	case wrong > 0:
-		report.Verdict, report.Reason = Fail, fmt.Sprintf("%d of %d entries disagree with the differences", wrong, len(p.X))
-		report.Mistake = p.recognise(report.Entries)
-	case line.failure != "":
-		report.Verdict, report.Reason = Fail, line.failure
-	case math.IsInf(blur, 1):
+		report.Verdict, report.Mistake = Fail, p.recognise(report.Entries, s)
+		report.Reason = fmt.Sprintf("%d of %d entries disagree with the differences", wrong, len(p.X))
+	case failure != "":
+		report.Verdict, report.Reason = Fail, failure
+	case slices.ContainsFunc(report.Entries, func(e Entry) bool { return math.IsInf(e.Error, 1) }):
 		report.Reason = "the function fails on one side of the point; check further inside its domain"
-	case blur >= size:
+	case blur >= 1 || s.plain == 0:
 		report.Reason = "the differences cannot tell this gradient from zero, so nothing was tested; check at another point"
-	case blur > max(resolution, p.Tolerance)*size:
-		report.Reason = fmt.Sprintf("the differences resolve only %.1e of the gradient's size; the function is noisy or has a kink here", blur/size)
+	case blur > max(resolution, p.Tolerance):
+		report.Reason = fmt.Sprintf("the differences resolve only %.1e of the gradient's size; "+
+			"the function is noisy or has a kink here", blur)
 	default:
 		report.Verdict = Pass
-		report.Reason = fmt.Sprintf("all %d entries agree with differences that resolve %.1e of the gradient's size", len(p.X), blur/size)
+		report.Reason = fmt.Sprintf("all %d entries agree with differences that resolve %.1e of the gradient's size",
+			len(p.X), blur)
 	}
-	slices.SortStableFunc(report.Entries, func(a, b Entry) int { return cmp.Compare(b.excess(), a.excess()) })
-	return report
 }
 
 // screen answers for problems that cannot be tested at all.
@@ -87,7 +101,8 @@ func (p Problem) screen() (Report, bool) {
 	case p.Func == nil || len(p.X) == 0:
 		return Report{Reason: "there is nothing to check; give a function and a point"}, false
 	case len(p.Gradient) != len(p.X):
-		return Report{Verdict: Fail, Reason: fmt.Sprintf("the gradient has %d entries and the point has %d", len(p.Gradient), len(p.X))}, false
+		reason := fmt.Sprintf("the gradient has %d entries and the point has %d", len(p.Gradient), len(p.X))
+		return Report{Verdict: Fail, Reason: reason}, false
 	case p.Symmetric && p.Columns*p.Columns != len(p.X), p.Columns < 0, p.Columns > 0 && len(p.X)%p.Columns != 0:
 		return Report{Reason: fmt.Sprintf("%d entries do not make a matrix of the stated form", len(p.X))}, false
 	case !kernel.Finite(p.X...) || !(p.Tolerance > 0 && p.Tolerance < 1):
@@ -153,10 +168,9 @@ func (p Problem) differences() []diff.Estimate {
 	return estimates
 }
 
-func (p Problem) compare(estimates []diff.Estimate) []Entry {
-	size, reach := 0.0, 0.0
+func (p Problem) compare(estimates []diff.Estimate, s scales) []Entry {
+	reach := 0.0
 	for i, e := range estimates {
-		size = max(size, math.Abs(e.Value))
 		reach += math.Sqrt(e.Curvature) * math.Abs(p.X[i])
 	}
 	entries := make([]Entry, len(estimates))
@@ -165,13 +179,15 @@ func (p Problem) compare(estimates []diff.Estimate) []Entry {
 		uncertainty := e.Error + 4*kernel.Epsilon*math.Sqrt(e.Curvature)*reach
 		entries[i] = Entry{
 			Index: i, Name: p.name(i), Given: p.Gradient[i], Numeric: e.Value, Error: uncertainty,
-			Allowed: p.Tolerance*(math.Abs(e.Value)+size/100) + safety*uncertainty,
+			Allowed: p.Tolerance*(math.Abs(e.Value)+smallEntry*s.size(i)) + safety*uncertainty,
 		}
 	}
 	return entries
 }
 
 func (e Entry) matches(value float64) bool { return math.Abs(value-e.Numeric) <= e.Allowed }
+
+func (e Entry) gap() float64 { return e.Given - e.Numeric }
 
 func (e Entry) excess() float64 {
 	if e.Given == e.Numeric {

@@ -6,7 +6,8 @@
 //   - Along a random direction, the remainder f(x+tv) − f(x) − t·gᵀv must shrink as t².
 //   - Where a forward-mode derivative is given, it must equal gᵀv.
 //
-// A pass means that an error of 0.01 % of the largest entry would have shown. Where the
-// differences cannot see that far, as at a kink, a zero gradient or a noisy function,
-// the verdict is inconclusive. NaN and an empty check never pass. Checks are deterministic.
+// A pass means that an error of 0.01 % of the largest entry would have shown, both as the
+// entries stand and with each in its own units, as gᵢ·xᵢ. Where the differences cannot see
+// that far, the verdict is inconclusive: at a kink or a zero gradient, for a noisy function,
+// and for one whose solver stops early. NaN and an empty check never pass. Checks are deterministic.
 package gradcheck

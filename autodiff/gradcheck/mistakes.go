@@ -1,6 +1,7 @@
 package gradcheck
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -8,7 +9,7 @@ import (
 )
 
 // recognise names a usual mistake whose undoing makes every entry match. The entries are in index order.
-func (p Problem) recognise(entries []Entry) string {
+func (p Problem) recognise(entries []Entry, s scales) string {
 	mends := func(repair func(i int) float64) bool {
 		return !slices.ContainsFunc(entries, func(e Entry) bool { return !e.matches(repair(e.Index)) })
 	}
@@ -18,14 +19,14 @@ func (p Problem) recognise(entries []Entry) string {
 	if !slices.ContainsFunc(p.Gradient, func(v float64) bool { return v != 0 }) {
 		return "the gradient is all zeros; is it detached from the input?"
 	}
-	if mistake := p.matrixMistake(mends); mistake != "" {
+	if mistake := cmp.Or(p.roundingMistake(entries, s), p.matrixMistake(mends)); mistake != "" {
 		return mistake
 	}
 	lead := slices.MaxFunc(entries, func(a, b Entry) int {
-		return int(math.Copysign(1, math.Abs(a.Numeric)-math.Abs(b.Numeric)))
+		return cmp.Compare(math.Abs(a.Numeric), math.Abs(b.Numeric))
 	})
 	factor := lead.Given / lead.Numeric
-	if !mends(func(i int) float64 { return p.Gradient[i] / factor }) {
+	if lead.matches(lead.Given) || !mends(func(i int) float64 { return p.Gradient[i] / factor }) {
 		return ""
 	}
 	if name := p.nameFactor(math.Abs(factor), 2*lead.Allowed/math.Abs(lead.Numeric)); name != "" {
@@ -36,7 +37,7 @@ func (p Problem) recognise(entries []Entry) string {
 	}
 	// One entry alone is always off by some factor.
 	if slices.ContainsFunc(entries, func(e Entry) bool { return e.Index != lead.Index && !e.matches(e.Given) }) {
-		return fmt.Sprintf("a constant factor of %.6g in every entry", factor)
+		return fmt.Sprintf("a constant factor of %.7g in every entry", factor)
 	}
 	return ""
 }

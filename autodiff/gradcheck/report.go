@@ -35,7 +35,8 @@ type Report struct {
 	// Entries has every entry, worst first.
 	Entries []Entry
 	// Order is the observed order of the Taylor remainder: 2 or more for a right
-	// gradient and 1 for a wrong one. It is 0 where the remainder is lost in rounding.
+	// gradient and 1 for a wrong one. It is 0 where the remainder is lost in rounding,
+	// or in an error that the tolerance allows.
 	Order float64
 	// Steps are the measurements along the random direction, largest step first.
 	Steps []Step

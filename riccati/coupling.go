@@ -3,93 +3,156 @@ package riccati
 import (
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/lyap"
 	"github.com/lqgames/pace/internal/matrix"
 )
 
-// coupling is the linearisation of K = BestResponse(K) over the stacked gains:
-// the matrix I − T, where T is the derivative of the best responses. It serves
-// Newton's method and the implicit function theorem.
+const (
+	// maxDenseUnknowns is the number of gain entries beyond which GMRES is cheaper than forming the matrix.
+	maxDenseUnknowns = 100
+	// isolated is the least relative distance from singular equations at which an equilibrium counts as isolated.
+	isolated = 1e-14
+)
+
+// coupling is the linearisation of a point's residuals, for Newton's method and the implicit function
+// theorem. Lyapunov solves eliminate the values, which leaves I − T over the stacked gains, where T is
+// the change of the optimal gains that a change of the gains brings about through the values.
 type coupling struct {
-	*game
-	loop *lyap.BartelsStewart
-	// levers[k][j] = RₖⱼKⱼ − BⱼᵀPₖ: a change dKⱼ acts on player k as dQₖ = 2·sym(dKⱼᵀ·lever).
-	levers  [][]*mat.Dense
-	factors *mat.LU // nil for one player, where T is zero
-	scale   []float64
+	*partials
+	loop, dual *lyap.BartelsStewart
+	// refined asks for Lyapunov solves to full accuracy, which a Newton step can do without.
+	refined bool
+	// system is the balanced I − T. It is nil for GMRES, and for one player at its optimum, where T is zero.
+	system *linearSystem
+	scale  []float64
 }
 
-func newCoupling(g *game, values, gains []*mat.Dense) (*coupling, error) {
-	loop, ok := lyap.NewBartelsStewart(g.closedLoop(gains))
+func notIsolated(distance float64) error {
+	return &SingularError{Equation: "the derivative of the equilibrium, which is not isolated,", Distance: distance}
+}
+
+func newCoupling(p *point, refined bool) (*coupling, error) {
+	loop, ok := p.lyapunov(p.closed)
 	if !ok {
 		return nil, &NoConvergenceError{Change: 1}
 	}
-	c := &coupling{game: g, loop: loop, levers: make([][]*mat.Dense, len(gains))}
-	if len(gains) == 1 {
+	c := &coupling{partials: p.differentiate(), loop: loop, refined: refined}
+	if c.partials == nil {
+		return nil, notIsolated(0)
+	}
+	if refined {
+		c.dual = loop.Transposed()
+	}
+	if len(p.players) == 1 || p.inputs()*p.n > maxDenseUnknowns {
 		return c, nil
 	}
-	for k, p := range g.players {
-		c.levers[k] = make([]*mat.Dense, len(gains))
-		for j, other := range g.players {
-			if j == k {
-				continue
-			}
-			c.levers[k][j] = matrix.Scaled(-1, matrix.Mul(other.b.T(), values[k]))
-			if p.cross[j] != nil {
-				c.levers[k][j].Add(c.levers[k][j], matrix.Mul(p.cross[j], gains[j]))
-			}
-		}
+	system := p.matrixOf(c.apply)
+	if !(largest(system) < 1e300) {
+		return nil, notIsolated(0)
 	}
-	size := g.inputs() * g.n
-	system, unit := matrix.Identity(size), make([]float64, size)
-	for col := range size {
-		clear(unit)
-		unit[col] = 1
-		row := 0
-		for k, p := range g.players {
-			for _, v := range matrix.Data(p.gain(loop.SolveRefined(c.effect(k, g.split(unit))))) {
-				system.Set(row, col, system.At(row, col)-v)
-				row++
-			}
-		}
-	}
-	singular := &SingularError{Equation: "the derivative of the equilibrium, which is not isolated,"}
-	if !(matrix.MaxAbs(system) < 1e300) {
-		return nil, singular
-	}
-	c.scale, c.factors = lyap.Balance(system), new(mat.LU)
-	c.factors.Factorize(system)
-	if singular.Distance = 1 / c.factors.Cond(); !(singular.Distance > 1e-14) {
-		return nil, singular
+	c.scale = lyap.Balance(system)
+	if c.system = factorize(system); !(c.system.distance > isolated) {
+		return nil, notIsolated(c.system.distance)
 	}
 	return c, nil
 }
 
-// effect returns the change of Qₖ that the others' changes of gain amount to.
-func (c *coupling) effect(k int, changes []*mat.Dense) *mat.Dense {
-	sum := mat.NewDense(c.n, c.n, nil)
-	for j, lever := range c.levers[k] {
-		if lever != nil {
-			term := matrix.Mul(changes[j].T(), lever)
-			sum.Add(sum, term)
-			sum.Add(sum, term.T())
-		}
+// matrixOf returns the matrix of a linear map of the stacked gains.
+func (g *game) matrixOf(apply func(*mat.Dense) *mat.Dense) *mat.Dense {
+	size := g.inputs() * g.n
+	m := mat.NewDense(size, size, nil)
+	for col := range size {
+		unit := g.zeroGains()
+		matrix.Data(unit)[col] = 1
+		m.SetCol(col, matrix.Data(apply(unit)))
 	}
-	return sum
+	return m
 }
 
-// solve returns (I − T)⁻¹·right, or with transposed (I − T)⁻ᵀ·right.
-func (c *coupling) solve(right []float64, transposed bool) []float64 {
-	if c.factors == nil {
-		return right
+func (c *coupling) solveLyapunov(loop *lyap.BartelsStewart, right *mat.Dense) *mat.Dense {
+	switch {
+	case largest(right) == 0:
+		return mat.NewDense(c.n, c.n, nil)
+	case c.refined:
+		return loop.SolveRefined(right)
 	}
-	x, scale := mat.NewVecDense(len(right), nil), mat.NewVecDense(len(right), c.scale)
+	return loop.Solve(right)
+}
+
+// valuesFor returns the changes of the values that cancel the given changes of L, which may be nil,
+// together with those that a change of the gains causes.
+func (c *coupling) valuesFor(residuals []*mat.Dense, gains *mat.Dense) []*mat.Dense {
+	values := make([]*mat.Dense, len(c.players))
+	for k := range values {
+		right := c.byGains(k, gains)
+		if residuals != nil {
+			add(right, 1, residuals[k])
+		}
+		values[k] = c.solveLyapunov(c.loop, right)
+	}
+	return values
+}
+
+// apply returns (I − T)·gains.
+func (c *coupling) apply(gains *mat.Dense) *mat.Dense {
+	return matrix.AddScaled(gains, -1, c.solveCurvature(c.valueTerms(c.valuesFor(nil, gains)), false))
+}
+
+// multipliersFor is the adjoint of valuesFor: it returns the multipliers of L for the gradients
+// of the values, which may be nil, and for the multipliers of −G.
+func (c *coupling) multipliersFor(seeds []*mat.Dense, gainMultipliers *mat.Dense) []*mat.Dense {
+	multipliers := c.valuesGradient(gainMultipliers)
+	for k, right := range multipliers {
+		if seeds != nil {
+			add(right, 1, seeds[k])
+		}
+		multipliers[k] = c.solveLyapunov(c.dual, right)
+	}
+	return multipliers
+}
+
+// applyTransposed returns (I − T)ᵀ·gains.
+func (c *coupling) applyTransposed(gains *mat.Dense) *mat.Dense {
+	image := c.zeroGains()
+	c.gainsGradient(image, c.multipliersFor(nil, c.solveCurvature(gains, true)))
+	return matrix.AddScaled(gains, -1, image)
+}
+
+// invert returns (I − T)⁻¹·right, or with transposed (I − T)⁻ᵀ·right.
+func (c *coupling) invert(right *mat.Dense, transposed bool) (*mat.Dense, error) {
+	switch {
+	case len(c.players) == 1:
+		return right, nil
+	case c.system == nil && transposed:
+		return gmres(c.applyTransposed, right, c.refined)
+	case c.system == nil:
+		return gmres(c.apply, right, c.refined)
+	}
+	x, scale := mat.NewVecDense(len(c.scale), matrix.Flat(right)), mat.NewVecDense(len(c.scale), c.scale)
 	before, after := x.DivElemVec, x.MulElemVec
 	if transposed {
 		before, after = after, before
 	}
-	before(mat.NewVecDense(len(right), right), scale)
-	_ = c.factors.SolveVecTo(x, transposed, x) // newCoupling has checked the condition
-	after(x, scale)
-	return x.RawVector().Data
+	before(x, scale)
+	after(c.system.solve(x, transposed).ColView(0), scale)
+	return mat.NewDense(c.inputs(), c.n, x.RawVector().Data), nil
+}
+
+// cancel returns the changes of the values and of the stacked gains that cancel the given L and G to first order.
+func (c *coupling) cancel(valueResiduals []*mat.Dense, gainResidual *mat.Dense) ([]*mat.Dense, *mat.Dense, error) {
+	values := c.valuesFor(valueResiduals, c.zeroGains())
+	right := c.valueTerms(values)
+	add(right, -1, gainResidual)
+	gains, err := c.invert(c.solveCurvature(right, false), false)
+	if err != nil {
+		return nil, nil, err
+	}
+	if len(c.players) > 1 {
+		values = c.valuesFor(valueResiduals, gains)
+	}
+	if !kernel.Finite(largest(gains)) {
+		return nil, nil, notIsolated(0)
+	}
+	return values, gains, nil
 }

@@ -1,6 +1,10 @@
 package riccati
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
 
 // ShapeError reports a matrix of the wrong size.
 type ShapeError struct {
@@ -21,7 +25,8 @@ type NotFiniteError struct {
 }
 
 func (e *NotFiniteError) Error() string {
-	return fmt.Sprintf("%s is not finite in row %d, column %d; check where that entry comes from", e.Matrix, e.Row+1, e.Col+1)
+	return fmt.Sprintf("%s is not finite in row %d, column %d; check where that entry comes from",
+		e.Matrix, e.Row+1, e.Col+1)
 }
 
 // NotSymmetricError reports mirrored entries that differ by more than rounding. Row and Col count from zero.
@@ -53,7 +58,8 @@ type NotStabilisableError struct {
 }
 
 func (e *NotStabilisableError) Error() string {
-	return fmt.Sprintf("the plant is not stabilisable: no input reaches its mode at %s; change B so that one does", formatPole(e.Mode))
+	return fmt.Sprintf("the plant is not stabilisable: no input reaches its mode at %s; change B so that one does",
+		formatPole(e.Mode))
 }
 
 // ImaginaryAxisError reports that the best closed loop would have a pole on the
@@ -89,8 +95,71 @@ type SingularError struct {
 }
 
 func (e *SingularError) Error() string {
-	return fmt.Sprintf("%s has no unique solution (it is within %.1e of singular); move the data away from this point", e.Equation, e.Distance)
+	return fmt.Sprintf("%s has no unique solution (it is within %.1e of singular); move the data away from this point",
+		e.Equation, e.Distance)
 }
+
+// RangeError reports a setting outside its range.
+type RangeError struct{ Name, Want string }
+
+func (e *RangeError) Error() string { return e.Name + " must " + e.Want }
+
+// UnitCircleError is the [ImaginaryAxisError] of discrete time.
+type UnitCircleError struct {
+	Pole complex128
+}
+
+func (e *UnitCircleError) Error() string {
+	return fmt.Sprintf("no stabilising solution: the pole at %s is on the unit circle, up to rounding; "+
+		"Q leaves an undamped mode without cost or is too negative, so give that mode a positive weight", formatPole(e.Pole))
+}
+
+// NotConvexError reports a player in discrete time whose cost has no minimum in its own input,
+// because R + BᵀPB is not positive definite. Player counts from zero.
+type NotConvexError struct {
+	Player int
+}
+
+func (e *NotConvexError) Error() string {
+	return fmt.Sprintf("the cost of player %d has no minimum, since R + BᵀPB is not positive definite; "+
+		"raise its R, or make its Q less negative", e.Player+1)
+}
+
+// NoEquilibriumError reports that every way to an equilibrium of several players has failed.
+type NoEquilibriumError struct {
+	// Proved is true where the game is known to have no stabilising equilibrium.
+	Proved bool
+	// Tried describes each method that was tried.
+	Tried []string
+	// Sweeps is the reason why the best-response sweeps failed.
+	Sweeps error
+
+	advice string
+}
+
+func (e *NoEquilibriumError) Error() string {
+	verdict := "no feedback Nash equilibrium found"
+	if e.Proved {
+		verdict = "the game has no feedback Nash equilibrium that is stabilising by more than rounding"
+	}
+	return fmt.Sprintf("%s; tried %s; %s", verdict, strings.Join(e.Tried, ", then "), e.advice)
+}
+
+// Unwrap returns the sweeps' error.
+func (e *NoEquilibriumError) Unwrap() error { return e.Sweeps }
+
+// BranchError reports that the equilibrium which a [Tracker] follows ends on the way to the new game.
+type BranchError struct {
+	// Reached is the share of the straight way from the last game to the new one that it lasts.
+	Reached float64
+}
+
+func (e *BranchError) Error() string {
+	return fmt.Sprintf("the chosen equilibrium ends %.1f %% of the way to the new game; choose another for that game",
+		100*e.Reached)
+}
+
+var errUnstable = errors.New("the solution of the Riccati equations is not stabilising")
 
 func formatPole(pole complex128) string {
 	if imag(pole) == 0 {

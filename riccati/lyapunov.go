@@ -1,9 +1,6 @@
 package riccati
 
 import (
-	"math"
-	"math/cmplx"
-
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/kernel"
@@ -11,12 +8,60 @@ import (
 	"github.com/lqgames/pace/internal/matrix"
 )
 
-// Lyapunov returns the X of AᵀX + XA + Q = 0, by the Bartels-Stewart method with
-// iterative refinement. A need not be stable, but no two of its eigenvalues may add up to zero.
-func Lyapunov(a, q mat.Matrix) (*mat.SymDense, error) {
-	n, _ := matrix.Dims(a)
+// leastDistance is the relative distance from a singular Lyapunov equation under which it is refused:
+// the rounding of A would leave fewer than three digits of X.
+const leastDistance = 1e3 * kernel.Epsilon
+
+// Lyapunov returns the X of AᵀX + XA + Q = 0, by the Bartels-Stewart method with iterative refinement.
+// A need not be stable, but no two of its eigenvalues may add up to zero, even after rounding.
+func Lyapunov(a, q mat.Matrix) (*mat.SymDense, error) { return lyapunovEquation{}.solve(a, q) }
+
+// DiscreteLyapunov returns the X of AᵀXA − X + Q = 0, as [Lyapunov] does.
+// A need not be stable, but no two of its eigenvalues may have the product one.
+func DiscreteLyapunov(a, q mat.Matrix) (*mat.SymDense, error) {
+	return lyapunovEquation{discrete: true}.solve(a, q)
+}
+
+// LyapunovPullback turns the gradient of a loss with respect to x, the solution
+// of [Lyapunov] for a, into its gradients with respect to A and Q.
+func LyapunovPullback(a, x, xGradient mat.Matrix) (aGradient *mat.Dense, qGradient *mat.SymDense, err error) {
+	return lyapunovEquation{}.pullback(a, x, xGradient)
+}
+
+// DiscreteLyapunovPullback is [LyapunovPullback] for [DiscreteLyapunov].
+func DiscreteLyapunovPullback(a, x, xGradient mat.Matrix) (aGradient *mat.Dense, qGradient *mat.SymDense, err error) {
+	return lyapunovEquation{discrete: true}.pullback(a, x, xGradient)
+}
+
+// LyapunovCondition estimates the condition number of [Lyapunov] for a, or with discrete of [DiscreteLyapunov]:
+// how many times larger the relative change of X can be than that of A's entries. Times 1e-16, it estimates
+// the relative error that the rounding of A leaves in X. It is infinite, or over 1e12, for an equation that is refused.
+func LyapunovCondition(a mat.Matrix, discrete bool) (float64, error) {
+	solver, _, err := lyapunovEquation{discrete}.factorize(a)
+	if err != nil {
+		return 0, err
+	}
+	return 1 / solver.Distance(), nil
+}
+
+type lyapunovEquation struct{ discrete bool }
+
+func (e lyapunovEquation) factorize(a mat.Matrix) (solver *lyap.BartelsStewart, n int, err error) {
+	n, _ = matrix.Dims(a)
 	n = max(n, 1)
 	plant, err := checked("A", a, n, n)
+	if err != nil {
+		return nil, 0, err
+	}
+	solver, ok := (&game{discrete: e.discrete}).lyapunov(plant)
+	if !ok {
+		return nil, 0, &NoConvergenceError{Change: 1}
+	}
+	return solver, n, nil
+}
+
+func (e lyapunovEquation) solve(a, q mat.Matrix) (*mat.SymDense, error) {
+	solver, n, err := e.factorize(a)
 	if err != nil {
 		return nil, err
 	}
@@ -24,35 +69,27 @@ func Lyapunov(a, q mat.Matrix) (*mat.SymDense, error) {
 	if err != nil {
 		return nil, err
 	}
-	solver, ok := lyap.NewBartelsStewart(plant)
-	if !ok {
-		return nil, &NoConvergenceError{Change: 1}
-	}
-	gap := math.Inf(1)
-	for i, first := range solver.Eigenvalues {
-		for _, second := range solver.Eigenvalues[i:] {
-			gap = min(gap, cmplx.Abs(first+second))
-		}
-	}
-	size := max(mat.Norm(solver.T, 2), math.SmallestNonzeroFloat64)
-	if gap > 16*kernel.Epsilon*size {
-		if x := solver.SolveRefined(weight); kernel.Finite(matrix.Data(x)...) {
+	distance := solver.Distance()
+	if distance > leastDistance {
+		if x, correction := solver.Refine(weight); correction <= roundingLimit && kernel.Finite(largest(x)) {
 			return matrix.Sym(x), nil
 		}
 	}
-	return nil, &SingularError{Equation: "the Lyapunov equation, in which two eigenvalues of A add up to zero,", Distance: gap / size}
+	equation := "the Lyapunov equation, in which two eigenvalues of A add up to zero,"
+	if e.discrete {
+		equation = "the discrete Lyapunov equation, in which two eigenvalues of A have the product one,"
+	}
+	return nil, &SingularError{Equation: equation, Distance: distance}
 }
 
-// LyapunovPullback turns the gradient of a loss with respect to x, the solution
-// of [Lyapunov] for a, into its gradients with respect to A and Q.
-func LyapunovPullback(a, x, xGradient mat.Matrix) (aGradient *mat.Dense, qGradient *mat.SymDense, err error) {
+func (e lyapunovEquation) pullback(a, x, xGradient mat.Matrix) (*mat.Dense, *mat.SymDense, error) {
 	n, _ := matrix.Dims(a)
 	n = max(n, 1)
 	plant, err := checked("A", a, n, n)
 	if err != nil {
 		return nil, nil, err
 	}
-	solution, err := checkedSymmetric("X", x, n)
+	lever, err := checkedSymmetric("X", x, n)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -60,8 +97,12 @@ func LyapunovPullback(a, x, xGradient mat.Matrix) (aGradient *mat.Dense, qGradie
 	if err != nil {
 		return nil, nil, err
 	}
-	if qGradient, err = Lyapunov(plant.T(), matrix.Sym(seed)); err != nil {
+	qGradient, err := e.solve(plant.T(), symmetrize(seed))
+	if err != nil {
 		return nil, nil, err
 	}
-	return matrix.Scaled(2, matrix.Mul(solution, qGradient)), qGradient, nil
+	if e.discrete {
+		lever = matrix.Mul(lever, plant)
+	}
+	return matrix.Scaled(2, matrix.Mul(lever, qGradient)), qGradient, nil
 }

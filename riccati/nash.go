@@ -1,8 +1,10 @@
 package riccati
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -11,21 +13,29 @@ import (
 
 // Settings tunes [Nash]. The zero value works.
 type Settings struct {
-	// Start holds each player's first gain, and so chooses among equilibria. Nil is zero gains.
+	// Start holds each player's gain before the first best-response sweep. Nil is zero gains.
 	Start []mat.Matrix
-	// MaxSweeps bounds the best-response sweeps from one start. Zero is 2000.
+	// MaxSweeps bounds the best-response sweeps from one start, and rules out the search that follows
+	// where they fail. Zero is 2000 sweeps, and then the search.
 	MaxSweeps int
+	// Near holds a gain for each player, and asks for the equilibrium next to them, also one that best
+	// responses move away from. It is the limit of Newton's method from these gains, or, where that
+	// fails, the nearest that a search finds. Start and MaxSweeps are then not read.
+	Near []mat.Matrix
 }
 
-const defaultMaxSweeps = 2000
-
-// Nash returns a feedback Nash equilibrium of g. Settings may be nil.
+// Nash returns a feedback Nash equilibrium of g over an infinite horizon. Settings may be nil.
 //
-// A game can have several equilibria, or none. This is the one that best-response
-// sweeps reach from zero gains, in player order. Where they fail, as when no player
-// can stabilise the plant alone, they start again from the players' joint regulator.
-// Newton's method on the gains finishes sweeps that converge slowly.
+// A game can have several equilibria, or none: see [Equilibria]. This is the one that best-response sweeps
+// reach from zero gains, in player order. Where they fail, as when no player can stabilise the plant alone,
+// they start again from the players' joint regulator. Where that fails too, it is the first that the search of
+// Equilibria finds, and if there is none the error is a [NoEquilibriumError].
 func Nash(g Game, settings *Settings) (*Solution, error) {
+	return NashContext(context.Background(), g, settings)
+}
+
+// NashContext is [Nash] that returns the context's error soon after it ends: between two best responses or Newton steps.
+func NashContext(ctx context.Context, g Game, settings *Settings) (*Solution, error) {
 	checkedGame, err := checkGame(g)
 	if err != nil {
 		return nil, err
@@ -34,93 +44,114 @@ func Nash(g Game, settings *Settings) (*Solution, error) {
 		settings = new(Settings)
 	}
 	start := checkedGame.zeroGains()
-	if settings.Start != nil && len(settings.Start) != len(start) {
-		return nil, &ShapeError{Matrix: "the list Start", Rows: len(settings.Start), Cols: 1, WantRows: len(start), WantCols: 1}
+	switch {
+	case settings.Near != nil:
+		start, err = checkedGame.loadGains("the list Near", "the nearby gain", settings.Near)
+	case settings.Start != nil:
+		start, err = checkedGame.loadGains("the list Start", "the first gain", settings.Start)
 	}
-	for k, gain := range settings.Start {
-		if err := load(start[k], nameOf("the first gain", k, len(start)), gain); err != nil {
-			return nil, err
+	if err != nil {
+		return nil, err
+	}
+	var result outcome
+	switch {
+	case len(g.Players) == 1:
+		result, err = checkedGame.regulate()
+	case settings.Near != nil:
+		result, err = checkedGame.solveNear(ctx, start)
+	case settings.MaxSweeps > 0:
+		if result, err = checkedGame.solveBySweeps(ctx, start, settings.MaxSweeps); err != nil {
+			err = fmt.Errorf("no feedback Nash equilibrium found: %w", err)
 		}
+	default:
+		result, err = checkedGame.solve(ctx, start, checkedGame.defaultStarts())
 	}
-	limit := defaultMaxSweeps
-	if settings.MaxSweeps > 0 {
-		limit = settings.MaxSweeps
+	if err != nil {
+		return nil, err
 	}
-	return checkedGame.solve(start, limit)
+	return result.solution(), nil
 }
 
-func (g *game) solve(start []*mat.Dense, limit int) (*Solution, error) {
-	if len(g.players) == 1 {
-		p, steps, stop, err := g.equation(0, start).solve()
-		if err != nil {
-			return nil, err
+// solveBySweeps sweeps from the stacked start, and then from the joint regulator.
+func (g *game) solveBySweeps(ctx context.Context, start *mat.Dense, limit int) (outcome, error) {
+	result, err := g.sweepFrom(ctx, start, limit)
+	if err == nil || ctx.Err() != nil {
+		return result, err
+	}
+	joint, jointErr := g.jointGame(g.summedCost()).regulate()
+	if jointErr == nil {
+		if result, jointErr = g.sweepFrom(ctx, joint.stacked, limit); jointErr == nil {
+			return result, nil
 		}
-		return g.solution([]*mat.Dense{p}, []*mat.Dense{g.players[0].gain(p)}, steps, stop), nil
-	}
-	solution, err := g.solveFrom(start, limit)
-	if err == nil {
-		return solution, nil
-	}
-	joint, jointErr := g.jointRegulator()
-	if jointErr == nil {
-		solution, jointErr = g.solveFrom(joint, limit)
-	}
-	if jointErr == nil {
-		return solution, nil
 	}
 	// That one player cannot stabilise the plant alone is no reason.
-	if errors.As(err, new(*NotStabilisableError)) || errors.As(jointErr, new(*NotStabilisableError)) {
+	if errors.As(err, new(*NotStabilisableError)) || errors.As(jointErr, new(*NotStabilisableError)) || ctx.Err() != nil {
 		err = jointErr
 	}
-	return nil, fmt.Errorf("no feedback Nash equilibrium found: %w", err)
+	return outcome{}, err
 }
 
-func (g *game) solveFrom(start []*mat.Dense, limit int) (*Solution, error) {
-	s := newSweeper(g)
-	for k, gain := range start {
-		s.gains[k].Copy(gain)
+// solve sweeps, and where that fails searches with the given number of random starts.
+func (g *game) solve(ctx context.Context, start *mat.Dense, starts int) (outcome, error) {
+	result, sweepErr := g.solveBySweeps(ctx, start, defaultMaxSweeps)
+	if sweepErr == nil || ctx.Err() != nil {
+		return result, sweepErr
 	}
-	sweeps, stop, err := s.converge(limit)
-	if err != nil {
-		return nil, err
+	if err := g.checkStabilisable(); err != nil {
+		return outcome{}, fmt.Errorf("no feedback Nash equilibrium found: %w", err)
 	}
-	// The cold solver has the last word on accuracy and on the stability margin.
-	for k := range g.players {
-		if s.values[k], _, _, err = g.equation(k, s.gains).solve(); err != nil {
-			return nil, responseError(k, err)
-		}
-		s.gains[k] = g.players[k].gain(s.values[k])
+	s := &search{game: g, starts: starts, limit: 1}
+	if err := s.run(ctx); err != nil {
+		return outcome{}, err
 	}
-	return g.solution(s.values, s.gains, sweeps, stop), nil
+	if len(s.found) == 0 {
+		return outcome{}, s.refusal("best-response sweeps from two starts", sweepErr)
+	}
+	return s.found[0], nil
 }
 
-func responseError(k int, err error) error {
-	return fmt.Errorf("best response of player %d: %w", k+1, err)
+// solveNear returns the equilibrium next to the stacked gains.
+func (g *game) solveNear(ctx context.Context, near *mat.Dense) (outcome, error) {
+	result, nearErr := g.descend(ctx, near)
+	if nearErr == nil || ctx.Err() != nil {
+		return result, nearErr
+	}
+	s := &search{game: g, starts: min(g.defaultStarts(), fewStarts)}
+	if result, err := g.solveBySweeps(ctx, near, defaultMaxSweeps); err == nil {
+		s.keep(result)
+	}
+	if err := s.run(ctx); err != nil {
+		return outcome{}, err
+	}
+	if len(s.found) == 0 {
+		return outcome{}, s.refusal("Newton's method and best-response sweeps from the given gains", nearErr)
+	}
+	distances := make([]float64, len(s.found))
+	for i, found := range s.found {
+		distances[i] = mat.Norm(matrix.AddScaled(found.stacked, -1, near), 2)
+	}
+	return s.found[slices.Index(distances, slices.Min(distances))], nil
 }
 
-// jointRegulator returns the gains that minimise the sum of the players' own costs.
-func (g *game) jointRegulator() ([]*mat.Dense, error) {
-	m := g.inputs()
-	b, q, r := mat.NewDense(g.n, m, nil), mat.NewDense(g.n, g.n, nil), mat.NewDense(m, m, nil)
-	at := 0
+// summedCost returns the sum of the players' Q, and the weight of each input to its own player.
+func (g *game) summedCost() (q *mat.Dense, weights []*mat.Dense) {
+	q = mat.NewDense(g.n, g.n, nil)
 	for _, p := range g.players {
-		b.Slice(0, g.n, at, at+p.m).(*mat.Dense).Copy(p.b)
-		r.Slice(at, at+p.m, at, at+p.m).(*mat.Dense).Copy(p.r)
-		q.Add(q, p.q)
+		add(q, 1, p.q)
+		weights = append(weights, p.r)
+	}
+	return q, weights
+}
+
+// jointGame returns the game of one player who has all the inputs, with the given weight on each player's.
+func (g *game) jointGame(q *mat.Dense, weights []*mat.Dense) *game {
+	m, at := g.inputs(), 0
+	r := mat.NewDense(m, m, nil)
+	for k, p := range g.players {
+		matrix.Block(r, at, at, p.m, p.m).Copy(weights[k])
 		at += p.m
 	}
-	joint, err := CARE(g.a, b, q, r)
-	if err != nil {
-		return nil, err
-	}
-	return g.split(matrix.Data(joint.K[0])), nil
-}
-
-// split views the stacked gains as one matrix a player.
-func (g *game) split(stacked []float64) []*mat.Dense {
-	gains := make([]*mat.Dense, len(g.players))
-	for k, p := range g.players {
-		gains[k], stacked = mat.NewDense(p.m, g.n, stacked[:p.m*g.n]), stacked[p.m*g.n:]
-	}
-	return gains
+	joint := g.alone(g.a, player{m: m, b: g.jointB(), q: q, r: r})
+	joint.stationary = true
+	return joint
 }

@@ -2,6 +2,7 @@ package riccati
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -38,29 +39,54 @@ type Solution struct {
 	// Residual is the largest entry of any player's Riccati residual, over the
 	// largest entry of the terms that make it up.
 	Residual float64
-	// Poles are the eigenvalues of A − Σ BₖKₖ, slowest first.
+	// Poles are the eigenvalues of A − Σ BₖKₖ, slowest first. With a discount they need not all be stable.
 	Poles []complex128
-	// Iterations counts Newton steps for one player, and sweeps for several.
+	// Iterations counts Newton steps for one player. For several it counts the sweeps, or
+	// the Newton steps from the last start where sweeps did not find the equilibrium.
 	Iterations int
 	Stop       Stop
 
 	game *game
 }
 
-func (g *game) solution(values, gains []*mat.Dense, iterations int, stop Stop) *Solution {
-	s := &Solution{Iterations: iterations, Stop: stop, game: g}
-	for k, p := range values {
-		s.P, s.K = append(s.P, matrix.Sym(p)), append(s.K, mat.DenseCopyOf(gains[k]))
-		e := g.equation(k, gains)
-		_, residual := e.residual(p)
-		terms := 2*matrix.MaxAbs(matrix.Mul(p, e.a)) + matrix.MaxAbs(matrix.Mul(gains[k].T(), e.r, gains[k])) + matrix.MaxAbs(e.q)
-		if terms > 0 {
-			s.Residual = max(s.Residual, matrix.MaxAbs(residual)/terms)
+func (o outcome) solution() *Solution {
+	s := &Solution{P: symmetricCopies(o.values), K: copies(o.gains), Iterations: o.iterations, Stop: o.stop, game: o.game}
+	for k, residual := range o.valueResiduals() {
+		s.Residual = max(s.Residual, relative(largest(residual), o.termSize(k)))
+	}
+	s.Poles = matrix.Eigenvalues(o.closed)
+	slices.SortFunc(s.Poles, func(a, b complex128) int {
+		return cmp.Or(cmp.Compare(o.decay(a), o.decay(b)), cmp.Compare(imag(b), imag(a)))
+	})
+	for i, pole := range s.Poles {
+		s.Poles[i] = o.undiscounted(pole)
+	}
+	return s
+}
+
+// termSize adds up the largest entries of the terms of player k's Riccati equation.
+func (p *point) termSize(k int) float64 {
+	faced, value, gain := p.against(k, p.gains), p.values[k], p.gains[k]
+	size := largest(matrix.Mul(gain.T(), p.ownCurvature(k), gain)) + largest(faced.players[0].q)
+	size += p.valueSize(k) - largest(value)
+	if p.discrete {
+		return size + largest(matrix.Mul(faced.a.T(), value, faced.a)) + largest(value)
+	}
+	return size + 2*largest(matrix.Mul(value, faced.a))
+}
+
+// point copies the solution, whose exported fields the caller may have changed.
+func (s *Solution) point() (*point, error) {
+	if s == nil || s.game == nil {
+		return nil, errors.New("the solution does not come from a solver; call CARE or Nash first")
+	}
+	g := s.game
+	values, stacked := g.zeroValues(), g.zeroGains()
+	for k, gain := range g.split(stacked) {
+		err := errors.Join(load(values[k], g.label("P", k), entry(s.P, k)), load(gain, g.label("K", k), entry(s.K, k)))
+		if err != nil {
+			return nil, err
 		}
 	}
-	s.Poles = matrix.Eigenvalues(g.closedLoop(gains))
-	slices.SortFunc(s.Poles, func(a, b complex128) int {
-		return cmp.Or(cmp.Compare(real(b), real(a)), cmp.Compare(imag(b), imag(a)))
-	})
-	return s
+	return g.at(values, stacked), nil
 }

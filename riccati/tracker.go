@@ -1,102 +1,167 @@
 package riccati
 
 import (
+	"context"
+	"errors"
+
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/matrix"
 )
 
-// Tracker follows an equilibrium as A and the players' Q change, for use in a loop.
-// It continues from the last equilibrium without allocating, and turns to the cold
-// solver by itself where that fails. It is not safe for concurrent use.
+// Tracker follows an equilibrium as the game changes, for use in a loop. It stays on its branch: the new
+// equilibrium is the one that the last turns into along the straight way between the two games.
+//
+// It does not allocate while best responses are drawn to the equilibrium and, in continuous time, B, R and N
+// stay the same. It is not safe for concurrent use.
 type Tracker struct {
-	trial *sweeper
-	names []string
-
-	// The last good data and their equilibrium.
+	// The last good game and its equilibrium.
 	good          *game
 	values, gains []*mat.Dense
+	stacked       *mat.Dense
 	sweeps        int
 	stop          Stop
+
+	target *game // where an update goes
+	trial  *sweeper
+	guard  branchGuard
+	chosen bool
+	jumps  int
 }
 
 // NewTracker solves g as [Nash] does, and returns a tracker at that equilibrium.
+// Where its branch ends, the tracker moves to another equilibrium, and counts that in [Tracker.Jumps].
 func NewTracker(g Game) (*Tracker, error) {
 	solution, err := Nash(g, nil)
 	if err != nil {
 		return nil, err
 	}
-	t := &Tracker{trial: newSweeper(solution.game.clone()), good: solution.game, gains: solution.game.zeroGains()}
-	for k := range g.Players {
-		t.names = append(t.names, nameOf("Q", k, len(g.Players)))
-		t.values = append(t.values, mat.NewDense(t.good.n, t.good.n, nil))
+	t, err := solution.Tracker()
+	if err != nil {
+		return nil, err
 	}
-	t.adopt(solution)
+	t.chosen = false
+	return t, nil
+}
+
+// Tracker returns a tracker that never leaves this equilibrium for another.
+// Where its branch ends, an update fails with a [BranchError].
+func (s *Solution) Tracker() (*Tracker, error) {
+	p, err := s.point()
+	if err != nil {
+		return nil, err
+	}
+	t := &Tracker{
+		good: p.clone(), values: p.values, gains: p.gains, stacked: p.stacked, sweeps: s.Iterations, stop: s.Stop,
+		target: p.clone(), trial: newSweeper(p.clone()), chosen: true,
+	}
+	t.guard.values, t.guard.stacked = p.zeroValues(), p.zeroGains()
+	t.guard.gains = p.split(t.guard.stacked)
+	t.trial.restart(t.values, t.stacked)
 	return t, nil
 }
 
 // Update solves the game for a new A and one Q a player. A nil matrix keeps its
 // value. After an error the tracker still holds the last good game and equilibrium.
 func (t *Tracker) Update(a mat.Matrix, q ...mat.Matrix) error {
-	if err := t.stage(a, q); err != nil {
-		return err
-	}
-	sweeps, stop, err := t.trial.converge(defaultMaxSweeps)
-	if err == nil {
-		t.good.copyData(t.trial.game)
-		for k := range t.gains {
-			matrix.Pack(matrix.Data(t.values[k]), t.trial.values[k]) // Dense.Copy makes the runtime allocate, once in a while
-			matrix.Pack(matrix.Data(t.gains[k]), t.trial.gains[k])
-		}
-		t.sweeps, t.stop = sweeps, stop
-		return nil
-	}
-	solution, err := t.trial.solve(t.good.zeroGains(), defaultMaxSweeps)
-	if err != nil {
-		t.rewind()
-		return err
-	}
-	t.good.copyData(t.trial.game)
-	t.adopt(solution)
-	return nil
-}
-
-func (t *Tracker) stage(a mat.Matrix, q []mat.Matrix) error {
 	if len(q) != len(t.gains) {
-		return &ShapeError{Matrix: "the list of Q", Rows: len(q), Cols: 1, WantRows: len(t.gains), WantCols: 1}
+		return listError("the list of Q", len(q), len(t.gains))
 	}
-	t.trial.copyData(t.good)
+	t.target.assign(t.good)
 	if !matrix.IsNil(a) {
-		if err := load(t.trial.a, "A", a); err != nil {
+		if err := t.target.loadPlant(a); err != nil {
 			return err
 		}
 	}
 	for k, weight := range q {
 		if !matrix.IsNil(weight) {
-			if err := loadSymmetric(t.trial.players[k].q, t.names[k], weight); err != nil {
+			if err := loadSymmetric(t.target.players[k].q, t.target.label("Q", k), weight); err != nil {
 				return err
 			}
 		}
 	}
-	return nil
+	return t.move()
 }
 
-func (t *Tracker) adopt(solution *Solution) {
-	for k := range t.gains {
-		t.values[k].Copy(solution.P[k])
-		t.gains[k].Copy(solution.K[k])
+// Follow is [Tracker.Update] for a game of the same sizes in which any matrix, and the discount, may have moved.
+// As everywhere in a Game, a nil R is the identity, and a nil N or cross weight is zero.
+func (t *Tracker) Follow(g Game) error {
+	t.target.assign(t.good)
+	if err := t.target.load(g); err != nil {
+		return err
 	}
-	t.sweeps, t.stop = solution.Iterations, solution.Stop
-	t.rewind()
+	return t.move()
 }
 
-// rewind starts the next sweeps from the last good equilibrium.
-func (t *Tracker) rewind() {
-	for k, solver := range t.trial.solvers {
-		t.trial.gains[k].Copy(t.gains[k])
-		solver.Start(matrix.Data(t.values[k]))
+// move takes the equilibrium to the target: by sweeps where they stay on the branch, else by Newton's method.
+func (t *Tracker) move() error {
+	ctx := context.Background()
+	sweeps, stop, err := t.sweepAlong(ctx)
+	if err == nil {
+		t.adopt(t.trial.values, t.trial.stacked, sweeps, stop)
+		return nil
 	}
+	var result outcome
+	if len(t.gains) > 1 {
+		result, err = t.good.at(t.values, t.stacked).continueTo(ctx, t.target)
+	}
+	if errors.As(err, new(*BranchError)) && !t.chosen {
+		if result, err = t.jump(ctx); err == nil {
+			t.jumps++
+		}
+	}
+	if err == nil {
+		t.adopt(result.values, result.stacked, result.iterations, result.stop)
+	}
+	t.trial.restart(t.values, t.stacked)
+	return err
 }
+
+// sweepAlong sweeps to the target, in as many steps as keep each move of the gains short.
+func (t *Tracker) sweepAlong(ctx context.Context) (sweeps int, stop Stop, err error) {
+	s, reached, step := t.trial, 0.0, 1.0
+	t.guard.anchor(t.values, t.stacked)
+	for range maxContinuationSteps {
+		share := min(1, reached+step)
+		s.blend(t.good, t.target, share)
+		s.retune()
+		t.guard.reset(step > shortestShare)
+		sweeps, stop, err = s.converge(ctx, defaultMaxSweeps, &t.guard)
+		switch {
+		case err == nil && share == 1:
+			return sweeps, stop, nil
+		case err == nil:
+			t.guard.anchor(s.values, s.stacked)
+			reached, step = share, 2*step
+		case errors.Is(err, errLongMove):
+			s.restart(t.guard.values, t.guard.stacked)
+			step = (share - reached) / 4
+		default:
+			return 0, 0, err
+		}
+	}
+	return 0, 0, errLongMove
+}
+
+// jump finds another equilibrium of the target: the one that the players would drift to, or else that of [Nash].
+func (t *Tracker) jump(ctx context.Context) (outcome, error) {
+	if result, err := t.target.sweepFrom(ctx, t.stacked, defaultMaxSweeps); err == nil {
+		return result, nil
+	}
+	return t.target.solve(ctx, t.target.zeroGains(), min(t.target.defaultStarts(), fewStarts))
+}
+
+func (t *Tracker) adopt(values []*mat.Dense, stacked *mat.Dense, sweeps int, stop Stop) {
+	t.good.assign(t.target)
+	for k, value := range values {
+		copy(matrix.Data(t.values[k]), matrix.Data(value))
+	}
+	copy(matrix.Data(t.stacked), matrix.Data(stacked))
+	t.sweeps, t.stop = sweeps, stop
+}
+
+// Jumps counts the updates in which the equilibrium's branch ended and the tracker moved to another.
+func (t *Tracker) Jumps() int { return t.jumps }
 
 // K returns a view of a player's gain, which later updates overwrite.
 func (t *Tracker) K(player int) mat.Matrix { return t.gains[player] }
@@ -106,22 +171,10 @@ func (t *Tracker) P(player int) mat.Matrix { return t.values[player] }
 
 // Solution returns a copy of the equilibrium, with its residual and poles.
 func (t *Tracker) Solution() *Solution {
-	return t.good.clone().solution(t.values, t.gains, t.sweeps, t.stop)
+	return outcome{t.good.clone().at(t.values, t.stacked), t.sweeps, t.stop}.solution()
 }
 
-// clone copies what Update may change, and shares the rest.
-func (g *game) clone() *game {
-	clone := &game{n: g.n, a: mat.DenseCopyOf(g.a)}
-	for _, p := range g.players {
-		p.q = mat.DenseCopyOf(p.q)
-		clone.players = append(clone.players, p)
-	}
-	return clone
-}
-
-func (g *game) copyData(from *game) {
-	copy(matrix.Data(g.a), matrix.Data(from.a))
-	for k := range g.players {
-		copy(matrix.Data(g.players[k].q), matrix.Data(from.players[k].q))
-	}
+// Feedforward is [Solution.Feedforward] at the tracker's equilibrium.
+func (t *Tracker) Feedforward(drift mat.Vector, targets []mat.Vector) ([]*mat.VecDense, error) {
+	return t.good.at(t.values, t.stacked).feedforward(drift, targets)
 }

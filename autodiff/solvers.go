@@ -1,8 +1,6 @@
 package autodiff
 
 import (
-	"fmt"
-
 	"gonum.org/v1/gonum/mat"
 	"gorgonia.org/gorgonia"
 
@@ -11,177 +9,163 @@ import (
 )
 
 // Lyapunov returns the X of AᵀX + XA + Q = 0. See [riccati.Lyapunov].
-func Lyapunov(a, q *gorgonia.Node) (*gorgonia.Node, error) {
+func Lyapunov(a, q *gorgonia.Node) (*gorgonia.Node, error) { return lyapunov(a, q, false) }
+
+// DiscreteLyapunov returns the X of AᵀXA − X + Q = 0. See [riccati.DiscreteLyapunov].
+func DiscreteLyapunov(a, q *gorgonia.Node) (*gorgonia.Node, error) { return lyapunov(a, q, true) }
+
+func lyapunov(a, q *gorgonia.Node, discrete bool) (*gorgonia.Node, error) {
 	n := sideOf(a, 0)
 	if err := checkShapes([]operand{{"A", a, n, n}, {"Q", q, n, n}}); err != nil {
 		return nil, err
 	}
+	name, solve, pullback := "Lyapunov", riccati.Lyapunov, riccati.LyapunovPullback
+	if discrete {
+		name, solve, pullback = "DiscreteLyapunov", riccati.DiscreteLyapunov, riccati.DiscreteLyapunovPullback
+	}
 	view := func(data []float64) *mat.Dense { return mat.NewDense(n, n, data) }
+	solveInto := func(out, a []float64, q mat.Matrix) error {
+		x, err := solve(view(a), matrix.Sym(q))
+		if err == nil {
+			matrix.Pack(out, x)
+		}
+		return err
+	}
 	return Apply(Op{
-		Name: "Lyapunov", Shape: []int{n, n},
-		Forward: func(out []float64, in [][]float64) error {
-			x, err := riccati.Lyapunov(view(in[0]), matrix.Sym(view(in[1])))
+		Name: name, Shape: []int{n, n}, Pure: true,
+		Forward: func(out []float64, in [][]float64) error { return solveInto(out, in[0], view(in[1])) },
+		Backward: func(inGradients [][]float64, outGradient, out []float64, in [][]float64) error {
+			aGradient, qGradient, err := pullback(view(in[0]), view(out), view(outGradient))
 			if err == nil {
-				matrix.Pack(out, x)
+				packIfWanted(inGradients[0], aGradient)
+				packIfWanted(inGradients[1], qGradient)
 			}
 			return err
 		},
-		Backward: func(inGradients [][]float64, outGradient, out []float64, in [][]float64) error {
-			aGradient, qGradient, err := riccati.LyapunovPullback(view(in[0]), view(out), view(outGradient))
-			if err == nil {
-				matrix.Pack(inGradients[0], aGradient)
-				matrix.Pack(inGradients[1], qGradient)
+		// The change of X solves the same equation, with the change of A moved into Q. A nil change views as zeros.
+		Tangent: func(outTangent []float64, inTangents [][]float64, out []float64, in [][]float64) error {
+			lever := view(out)
+			if discrete {
+				lever = matrix.Mul(view(in[0]).T(), lever)
 			}
-			return err
+			return solveInto(outTangent, in[0], matrix.AddScaled(view(inTangents[1]), 2, matrix.Mul(lever, view(inTangents[0]))))
 		},
 	}, a, q)
 }
 
+func packIfWanted(dst []float64, m mat.Matrix) {
+	if dst != nil {
+		matrix.Pack(dst, m)
+	}
+}
+
 // CARE returns the stabilising P and the gain K. A nil r is the identity. See [riccati.CARE].
 func CARE(a, b, q, r *gorgonia.Node) (p, k *gorgonia.Node, err error) {
-	values, gains, err := Nash(a, []Player{{B: b, Q: q, R: r}})
+	return onlyPlayer(Nash(a, []Player{{B: b, Q: q, R: r}}))
+}
+
+// DARE is [CARE] in discrete time. See [riccati.DARE].
+func DARE(a, b, q, r *gorgonia.Node) (p, k *gorgonia.Node, err error) {
+	game := Game{A: a, Players: []Player{{B: b, Q: q, R: r}}, Discrete: true}
+	return onlyPlayer(applyEquilibrium("DARE", game, func(g riccati.Game, _ *riccati.Settings) (*riccati.Solution, error) {
+		return riccati.DARE(g.A, g.Players[0].B, g.Players[0].Q, g.Players[0].R)
+	}))
+}
+
+func onlyPlayer(values, gains gorgonia.Nodes, err error) (p, k *gorgonia.Node, _ error) {
 	if err != nil {
 		return nil, nil, err
 	}
 	return values[0], gains[0], nil
 }
 
-// Player is a [riccati.Player] made of nodes. R and the entries of Cross may be nil.
-type Player struct {
-	B, Q, R *gorgonia.Node
-	Cross   []*gorgonia.Node
+// Nash is [Equilibrium] in continuous time, without a discount.
+func Nash(a *gorgonia.Node, players []Player) (p, k gorgonia.Nodes, err error) {
+	return Equilibrium(Game{A: a, Players: players})
 }
 
-// Nash returns each player's P and K at the equilibrium of [riccati.Nash]. The
-// gradients, to every input, come from the implicit function theorem.
-func Nash(a *gorgonia.Node, players []Player) (p, k gorgonia.Nodes, err error) {
-	op, err := newNashOp(a, players)
+// Equilibrium returns each player's P and K at the equilibrium of [riccati.Nash]. The
+// derivatives, to every input, come from the implicit function theorem.
+func Equilibrium(game Game) (p, k gorgonia.Nodes, err error) {
+	return applyEquilibrium("Nash", game, riccati.Nash)
+}
+
+type gameSolver func(riccati.Game, *riccati.Settings) (*riccati.Solution, error)
+
+// equilibriumOp has the game's nodes as inputs, and then the gains that choose the equilibrium, if there are any.
+// In its result, each player's P is followed by its K.
+type equilibriumOp struct {
+	*gameInputs
+	solve      gameSolver
+	solution   *riccati.Solution
+	derivative *riccati.Derivative // of the last solution, once it has been needed
+}
+
+func applyEquilibrium(name string, game Game, solve gameSolver) (p, k gorgonia.Nodes, err error) {
+	inputs, err := newGameInputs(game)
+	if err != nil {
+		return nil, nil, err
+	}
+	near, err := inputs.nearGains(game.Players)
 	if err != nil {
 		return nil, nil, err
 	}
 	var shapes [][]int
-	for _, player := range players {
-		shapes = append(shapes, []int{op.n, op.n}, []int{sideOf(player.B, 1), op.n})
+	for _, m := range inputs.sizes {
+		shapes = append(shapes, []int{inputs.n, inputs.n}, []int{m, inputs.n})
 	}
-	inputs := make(gorgonia.Nodes, len(op.operands))
-	for i, operand := range op.operands {
-		inputs[i] = operand.node
-	}
-	parts, err := applyParts(Op{Name: "Nash", Forward: op.forward, Backward: op.backward}, shapes, inputs...)
+	op := &equilibriumOp{gameInputs: inputs, solve: solve}
+	parts, err := applyParts(Op{Name: name, Pure: true, Forward: op.forward, Backward: op.backward, Tangent: op.tangent},
+		shapes, append(inputs.nodes(), near...)...)
 	for i := 0; i < len(parts); i += 2 {
 		p, k = append(p, parts[i]), append(k, parts[i+1])
 	}
 	return p, k, err
 }
 
-// operand is an input of a solver, with the size that it must have.
-type operand struct {
-	name       string
-	node       *gorgonia.Node
-	rows, cols int
-}
-
-func checkShapes(operands []operand) error {
-	for _, o := range operands {
-		if rows, cols := sideOf(o.node, 0), sideOf(o.node, 1); rows != o.rows || cols != o.cols || rows == 0 {
-			return &riccati.ShapeError{Matrix: o.name, Rows: rows, Cols: cols, WantRows: max(o.rows, 1), WantCols: max(o.cols, 1)}
-		}
-	}
-	return nil
-}
-
-// sideOf is zero for anything but a matrix.
-func sideOf(node *gorgonia.Node, axis int) int {
-	if node == nil || len(node.Shape()) != 2 {
-		return 0
-	}
-	return node.Shape()[axis]
-}
-
-type nashOp struct {
-	n        int
-	operands []operand
-	// For each operand, its place in the game and in the gradient.
-	places    []func(*mat.Dense)
-	gradients []func(*riccati.Gradient) mat.Matrix
-	game      riccati.Game
-	solution  *riccati.Solution
-}
-
-func newNashOp(a *gorgonia.Node, players []Player) (*nashOp, error) {
-	n := sideOf(a, 0)
-	op := &nashOp{n: n, game: riccati.Game{Players: make([]riccati.Player, len(players))}}
-	add := func(o operand, symmetric bool, place *mat.Matrix, gradient func(*riccati.Gradient) mat.Matrix) {
-		op.operands, op.gradients = append(op.operands, o), append(op.gradients, gradient)
-		op.places = append(op.places, func(m *mat.Dense) {
-			if *place = m; symmetric {
-				*place = matrix.Sym(m)
-			}
-		})
-	}
-	add(operand{"A", a, n, n}, false, &op.game.A, func(g *riccati.Gradient) mat.Matrix { return g.A })
-	if len(players) == 0 {
-		return nil, &riccati.ShapeError{Matrix: "B", WantRows: n, WantCols: 1}
-	}
-	for k, player := range players {
-		m, place := sideOf(player.B, 1), &op.game.Players[k]
-		of := fmt.Sprintf(" of player %d", k+1)
-		add(operand{"B" + of, player.B, n, m}, false, &place.B, func(g *riccati.Gradient) mat.Matrix { return g.Players[k].B })
-		add(operand{"Q" + of, player.Q, n, n}, true, &place.Q, func(g *riccati.Gradient) mat.Matrix { return g.Players[k].Q })
-		if player.R != nil {
-			add(operand{"R" + of, player.R, m, m}, true, &place.R, func(g *riccati.Gradient) mat.Matrix { return g.Players[k].R })
-		}
-		if len(player.Cross) > len(players) {
-			return nil, &riccati.ShapeError{Matrix: "the list Cross" + of, Rows: len(player.Cross), Cols: 1, WantRows: len(players), WantCols: 1}
-		}
-		place.Cross = make([]mat.Matrix, len(players))
-		for j, weight := range player.Cross {
-			if other := sideOf(players[j].B, 1); weight != nil && j != k {
-				add(operand{"a cross weight" + of, weight, other, other}, true, &place.Cross[j],
-					func(g *riccati.Gradient) mat.Matrix { return g.Players[k].Cross[j] })
-			}
-		}
-	}
-	return op, checkShapes(op.operands)
-}
-
-func (op *nashOp) forward(out []float64, in [][]float64) (err error) {
-	for i, operand := range op.operands {
-		op.places[i](mat.NewDense(operand.rows, operand.cols, in[i]))
-	}
-	if op.solution, err = riccati.Nash(op.game, nil); err != nil {
-		return err
-	}
-	values, gains := op.views(out)
-	for k := range values {
-		values[k].(*mat.Dense).Copy(op.solution.P[k])
-		gains[k].(*mat.Dense).Copy(op.solution.K[k])
-	}
-	return nil
-}
-
-func (op *nashOp) backward(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
-	derivative, err := op.solution.Derivative()
+func (op *equilibriumOp) forward(out []float64, in [][]float64) error {
+	game, err := op.game(in)
 	if err != nil {
 		return err
 	}
-	gradient, err := derivative.Pullback(op.views(outGradient))
-	if err != nil {
+	var settings riccati.Settings
+	for k, gain := range in[op.count():] {
+		settings.Near = append(settings.Near, mat.NewDense(op.sizes[k], op.n, gain))
+	}
+	op.derivative = nil
+	if op.solution, err = op.solve(game, &settings); err != nil {
 		return err
 	}
-	for i, pick := range op.gradients {
-		matrix.Pack(inGradients[i], pick(gradient))
-	}
+	op.pack(out, op.solution.P, op.solution.K)
 	return nil
 }
 
-// views splits the op's result, in which each player's P is followed by its K.
-func (op *nashOp) views(data []float64) (values, gains []mat.Matrix) {
-	for _, gain := range op.solution.K {
-		m, n := gain.Dims()
-		values = append(values, mat.NewDense(n, n, data[:n*n]))
-		gains = append(gains, mat.NewDense(m, n, data[n*n:][:m*n]))
-		data = data[(n+m)*n:]
+func (op *equilibriumOp) differentiate() (err error) {
+	if op.derivative == nil {
+		op.derivative, err = op.solution.Derivative()
 	}
-	return values, gains
+	return err
+}
+
+func (op *equilibriumOp) backward(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
+	if err := op.differentiate(); err != nil {
+		return err
+	}
+	values, gains, _ := op.views(outGradient)
+	gradient, err := op.derivative.Pullback(values, gains)
+	if err == nil {
+		op.scatter(inGradients, gradient)
+	}
+	return err
+}
+
+func (op *equilibriumOp) tangent(outTangent []float64, inTangents [][]float64, _ []float64, _ [][]float64) error {
+	if err := op.differentiate(); err != nil {
+		return err
+	}
+	values, gains, err := op.derivative.Tangent(op.read(inTangents))
+	if err == nil {
+		op.pack(outTangent, values, gains)
+	}
+	return err
 }

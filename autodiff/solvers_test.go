@@ -3,6 +3,7 @@ package autodiff_test
 import (
 	"fmt"
 	"log"
+	"math"
 	"slices"
 	"testing"
 
@@ -46,6 +47,9 @@ func checkAll(t *testing.T, values []mat.Matrix, build builder) (gradients [][]f
 	for i, input := range graph.Wrt {
 		x := matrix.Flat(values[i])
 		gradients = append(gradients, slices.Clone(program.Gradient(input)))
+		jacobian, err := program.Jacobian(graph.Cost, input)
+		require.NoError(t, err)
+		require.InDeltaSlice(t, gradients[i], matrix.Flat(jacobian), 1e-10, "forward mode, input %d", i)
 		_, symmetric := values[i].(*mat.SymDense)
 		report := gradcheck.Check(gradcheck.Problem{X: x, Gradient: gradients[i], Symmetric: symmetric, Func: func(x []float64) (float64, error) {
 			require.NoError(t, program.Set(input, x))
@@ -58,10 +62,60 @@ func checkAll(t *testing.T, values []mat.Matrix, build builder) (gradients [][]f
 	return gradients
 }
 
+// wideGame has A, the discount, a spare weight, and then each player's B, Q, R, N and cross weight.
+func wideGame(in G.Nodes, discrete bool) autodiff.Game {
+	return autodiff.Game{A: in[0], Discount: in[1], Discrete: discrete, Players: []autodiff.Player{
+		{B: in[3], Q: in[4], R: in[5], N: in[6], Cross: G.Nodes{nil, in[7]}},
+		{B: in[8], Q: in[9], R: in[10], N: in[11], Cross: G.Nodes{in[12]}},
+	}}
+}
+
+func TestNearHoldsTheOpOnAnEquilibriumThatRepelsBestResponses(t *testing.T) {
+	scalar := func(v float64) mat.Matrix { return mat.NewDense(1, 1, []float64{v}) }
+	gradients := checkAll(t, []mat.Matrix{scalar(3)}, func(in G.Nodes) G.Nodes {
+		one, near := G.Must(autodiff.Constant(in[0].Graph(), scalar(1))), G.Must(autodiff.Constant(in[0].Graph(), scalar(2)))
+		p, _, err := autodiff.Nash(in[0], []autodiff.Player{{B: one, Q: one, Near: near}, {B: one, Q: one, Near: near}})
+		require.NoError(t, err)
+		return p[:1]
+	})
+	// The symmetric equilibrium has p = (a + √(a² + 3))/3, and the cost is sin p.
+	root := math.Sqrt(12)
+	require.InEpsilon(t, math.Cos((3+root)/3)*(1+3/root)/3, gradients[0][0], 1e-12)
+}
+
 func TestSolversHaveGradientsToEveryInputOnBothMachines(t *testing.T) {
 	random := testgame.New(3)
 	game := random.Game(3, 1, 2)
 	first, second := game.Players[0], game.Players[1]
+	small := random.Game(2, 1, 1)
+	wide := []mat.Matrix{small.A, mat.NewDense(1, 1, []float64{0.8}), random.Positive(2)}
+	for k, p := range small.Players {
+		wide = append(wide, p.B, p.Q, p.R, random.Matrix(2, 1, 0.2), p.Cross[1-k])
+	}
+	equilibrium := func(discrete bool) builder {
+		return func(in G.Nodes) G.Nodes {
+			game := wideGame(in, discrete)
+			game.Players[0].Q = G.Must(G.Add(in[2], game.Players[0].Q))
+			p, k, err := autodiff.Equilibrium(game)
+			require.NoError(t, err)
+			return append(p, k...)
+		}
+	}
+	finiteHorizon := func(discrete bool, length float64) builder {
+		return func(in G.Nodes) G.Nodes {
+			// Differences of an integration are slow, so its test leaves the later matrices constant.
+			for _, value := range wide[len(in):] {
+				in = append(slices.Clip(in), G.Must(autodiff.Constant(in[0].Graph(), value)))
+			}
+			early, late := wideGame(in, discrete), wideGame(in, discrete)
+			late.A = G.Must(autodiff.MatTranspose(early.A))
+			p, k, err := autodiff.FiniteHorizon(autodiff.Horizon{
+				Length: length, Stages: []autodiff.Game{early, late}, Terminal: G.Nodes{nil, in[2]},
+			})
+			require.NoError(t, err)
+			return slices.Concat(p[0], k[0], p[1], k[1])
+		}
+	}
 	for name, c := range map[string]struct {
 		values []mat.Matrix
 		build  builder
@@ -82,6 +136,18 @@ func TestSolversHaveGradientsToEveryInputOnBothMachines(t *testing.T) {
 				return append(p, k...)
 			},
 		},
+		"DiscreteLyapunov": {[]mat.Matrix{game.A, first.Q}, func(in G.Nodes) G.Nodes {
+			return G.Nodes{G.Must(autodiff.DiscreteLyapunov(in[0], in[1]))}
+		}},
+		"DARE": {[]mat.Matrix{game.A, second.B, second.Q, second.R}, func(in G.Nodes) G.Nodes {
+			p, k, err := autodiff.DARE(in[0], in[1], in[2], in[3])
+			require.NoError(t, err)
+			return G.Nodes{p, k}
+		}},
+		"N and discount":          {wide, equilibrium(false)},
+		"discrete N and discount": {wide, equilibrium(true)},
+		"finite horizon":          {wide[:3], finiteHorizon(false, 0.05)},
+		"discrete finite horizon": {wide, finiteHorizon(true, 4)},
 		"linear algebra": {[]mat.Matrix{game.A, second.B}, func(in G.Nodes) G.Nodes {
 			return G.Nodes{G.Must(autodiff.MatMul(G.Must(autodiff.MatTranspose(in[1])), G.Must(autodiff.MatInverse(in[0]))))}
 		}},

@@ -159,6 +159,29 @@ func (e *BranchError) Error() string {
 		100*e.Reached)
 }
 
+// EscapeError reports that over a finite horizon a player's value, followed back from the end, grows without bound.
+type EscapeError struct {
+	// Time is when it does so, counted from the start.
+	Time float64
+}
+
+func (e *EscapeError) Error() string {
+	return fmt.Sprintf("no equilibrium over this horizon: going back from its end, a player's cost grows without bound "+
+		"at time %.6g; shorten the horizon by more than that, or make the weights less negative", e.Time)
+}
+
+// StiffError reports a horizon that is too long, beside the game's fastest poles, to be integrated.
+type StiffError struct {
+	Steps int
+	// Time is how far back they got, counted from the start.
+	Time float64
+}
+
+func (e *StiffError) Error() string {
+	return fmt.Sprintf("the horizon is too long for the game's fastest poles: %d steps back from its end got only to "+
+		"time %.6g; shorten it, make it infinite, or state the game in discrete time", e.Steps, e.Time)
+}
+
 var errUnstable = errors.New("the solution of the Riccati equations is not stabilising")
 
 func formatPole(pole complex128) string {

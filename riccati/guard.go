@@ -25,8 +25,9 @@ type branchGuard struct {
 	stacked       *mat.Dense
 
 	limitMove bool
-	// The last change, the least of the larger of two changes in a row, and the sum of all.
-	last, least, total float64
+	// The first and the last change, the least of the larger of two changes in a row, and the sum of all.
+	first, last, least, total float64
+	sweeps                    int
 }
 
 // anchor copies an equilibrium that is on the branch.
@@ -39,13 +40,17 @@ func (g *branchGuard) anchor(values []*mat.Dense, stacked *mat.Dense) {
 
 // reset prepares for the sweeps of one step.
 func (g *branchGuard) reset(limitMove bool) {
-	g.limitMove, g.last, g.least, g.total = limitMove, math.Inf(1), math.Inf(1), 0
+	g.limitMove, g.last, g.least = limitMove, math.Inf(1), math.Inf(1)
+	g.total, g.sweeps = 0, 0
 }
 
 // check judges a sweep that changed the gains by the given share.
 func (g *branchGuard) check(s *sweeper, change float64) error {
 	// The sum of the changes bounds the move, and is cheaper.
 	g.total += change
+	if g.sweeps++; g.sweeps == 1 {
+		g.first = change
+	}
 	if g.limitMove && g.total > longestMove/2 && s.gainDistance(g.gains, s.gains) > longestMove {
 		return errLongMove
 	}
@@ -54,4 +59,20 @@ func (g *branchGuard) check(s *sweeper, change float64) error {
 	}
 	g.last, g.least = change, min(g.least, max(change, g.last))
 	return nil
+}
+
+// accept judges sweeps that have converged. Another equilibrium can be as close as their rate is to one,
+// so the slower they were, the shorter their move must be.
+func (g *branchGuard) accept(s *sweeper) error {
+	if !g.limitMove || g.sweeps < 2 || g.total < basin {
+		return nil
+	}
+	rate := math.Pow(g.last/g.first, 1/float64(g.sweeps-1))
+	switch longest := longestMove * (1 - rate); {
+	case g.total <= longest || s.gainDistance(g.gains, s.gains) <= longest:
+		return nil
+	case rate < contraction:
+		return errLongMove
+	}
+	return errLeaving
 }

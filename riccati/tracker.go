@@ -3,6 +3,7 @@ package riccati
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -30,7 +31,8 @@ type Tracker struct {
 }
 
 // NewTracker solves g as [Nash] does, and returns a tracker at that equilibrium.
-// Where its branch ends, the tracker moves to another equilibrium, and counts that in [Tracker.Jumps].
+// Where its branch ends, the tracker moves to the equilibrium that best responses lead to, if there
+// is one, and counts that in [Tracker.Jumps].
 func NewTracker(g Game) (*Tracker, error) {
 	solution, err := Nash(g, nil)
 	if err != nil {
@@ -127,6 +129,9 @@ func (t *Tracker) sweepAlong(ctx context.Context) (sweeps int, stop Stop, err er
 		s.retune()
 		t.guard.reset(step > shortestShare)
 		sweeps, stop, err = s.converge(ctx, defaultMaxSweeps, &t.guard)
+		if err == nil {
+			err = t.guard.accept(s)
+		}
 		switch {
 		case err == nil && share == 1:
 			return sweeps, stop, nil
@@ -143,12 +148,17 @@ func (t *Tracker) sweepAlong(ctx context.Context) (sweeps int, stop Stop, err er
 	return 0, 0, errLongMove
 }
 
-// jump finds another equilibrium of the target: the one that the players would drift to, or else that of [Nash].
+// jump finds another equilibrium of the target, one that players would drift to: by sweeps from
+// the last gains, and else from nothing. A search would take too long for a loop.
 func (t *Tracker) jump(ctx context.Context) (outcome, error) {
 	if result, err := t.target.sweepFrom(ctx, t.stacked, defaultMaxSweeps); err == nil {
 		return result, nil
 	}
-	return t.target.solve(ctx, t.target.zeroGains(), min(t.target.defaultStarts(), fewStarts))
+	result, err := t.target.solveBySweeps(ctx, t.target.zeroGains(), defaultMaxSweeps)
+	if err != nil {
+		err = fmt.Errorf("the last equilibrium ends on the way to this game, and best responses lead to no other: %w", err)
+	}
+	return result, err
 }
 
 func (t *Tracker) adopt(values []*mat.Dense, stacked *mat.Dense, sweeps int, stop Stop) {

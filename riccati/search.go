@@ -185,8 +185,17 @@ func (s *search) randomStart(random *rand.Rand) *point {
 	factor := func() float64 { return math.Pow(10, decades*(2*random.Float64()-1)) }
 	q, weights := s.positiveCost(), make([]*mat.Dense, len(s.players))
 	q.Apply(func(_, _ int, v float64) float64 { return v * factor() }, q)
+	// In half of the starts the players are first made equally strong, since a weak one may do most of the work.
+	strengths, equal := make([]float64, len(s.players)), random.IntN(2) == 0
 	for k, p := range s.players {
-		weights[k] = matrix.Scaled(factor(), p.r)
+		strengths[k] = relative(mat.Trace(matrix.Mul(p.b.T(), q, p.b)), mat.Trace(p.r))
+	}
+	for k, p := range s.players {
+		price := factor()
+		if equal && strengths[k] > 0 {
+			price *= strengths[k] / slices.Max(strengths)
+		}
+		weights[k] = matrix.Scaled(price, p.r)
 	}
 	joint, err := s.jointGame(q, weights).regulate()
 	if err != nil {

@@ -54,7 +54,7 @@ func TestDARETakesASingularAAndASingularR(t *testing.T) {
 
 	// A free input that reaches every state ends the motion in one step.
 	random := testgame.New(1)
-	a, b, q := random.Matrix(3, 3, 2), random.Matrix(3, 3, 1), random.Positive(3)
+	a, b, q := random.Matrix(3, 3, 2), mat.DenseCopyOf(random.Positive(3)), random.Positive(3)
 	s, err = riccati.DARE(a, b, q, mat.NewDense(3, 3, nil))
 	require.NoError(t, err)
 	require.Less(t, matrix.Gap(s.P[0], q), 1e-15)

@@ -37,10 +37,18 @@ func (p *point) verify(loop *lyap.BartelsStewart) error {
 		gramian := dual.Solve(p.spread(k))
 		move += residualSafety*math.Abs(matrix.Dot(gramian, residual)) + p.roundingEffect(k, gramian)
 	}
-	if !loop.StableBeyondRounding() || !(move < loop.Decay()) {
-		return p.diagnose(loop.Eigenvalues, true, 0, 0)
+	if marginal := !(move < loop.Decay()); marginal || !stableBeyondRounding(loop) {
+		return p.diagnose(loop.Eigenvalues, marginal, 0, 1)
 	}
 	return p.checkConvex()
+}
+
+// stableBeyondRounding reports whether the closed loop stays stable under its own rounding. The proof by a
+// Lyapunov function is too cautious for a loop far from normal, as one input makes of many states. It is then
+// enough that the poles clear the boundary, and that rounding leaves the Lyapunov equation regular.
+func stableBeyondRounding(loop *lyap.BartelsStewart) bool {
+	rounding := roundingUnits * float64(len(loop.Eigenvalues)) * kernel.Epsilon * loop.Size()
+	return loop.StableBeyondRounding() || loop.Decay() > rounding && loop.Distance() > leastDistance
 }
 
 // spread returns BₖH⁻¹Bₖᵀ, where H is the player's own curvature. It is not finite where H is singular.

@@ -1,48 +1,217 @@
 package losses
 
 import (
+	"fmt"
+
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/matrix"
 )
 
+// adjoint is reverse mode by hand.
 type adjoint struct {
-	*predictor
-	head                             *head
-	costate, later                   []float64
-	pGradient, multiplier, qGradient []float64
+	*plain
+	head *head
+	// costates and inputGradient have a row for each sample, and multipliers a matrix.
+	costates, inputGradient, multipliers []float64
+	qGradient, state                     []float64
+
+	// inputJacobians has, for each predicted player, a row for each entry of its inputs.
+	inputJacobians []*mat.Dense
+	slope          signals
 }
 
-func newAdjoint(problem Problem) (Evaluator, error) {
-	h, err := newHead(problem)
-	n := problem.Stack.n
-	return &adjoint{
-		predictor: newPredictor(problem), head: h, costate: make([]float64, n), later: make([]float64, n),
-		pGradient: make([]float64, n*n), multiplier: make([]float64, n*n), qGradient: make([]float64, n*n),
-	}, err
+func newAdjoint(t *task) (Evaluator, error) {
+	a, err := adjointOn(t)
+	if err == nil {
+		a.head, err = newHead(t)
+	}
+	return a, err
 }
+
+func adjointOn(t *task) (*adjoint, error) {
+	p, err := newPlain(t, "adjoint")
+	if err != nil {
+		return nil, err
+	}
+	if p.resolver.beyondCosts {
+		return nil, fmt.Errorf("%w: adjoint has none of unknowns outside Q; use implicit or analytic", ErrNoDerivation)
+	}
+	n := p.n
+	return &adjoint{
+		plain: p, costates: make([]float64, t.rows*n), inputGradient: make([]float64, t.rows*len(p.work)/n),
+		multipliers: make([]float64, t.rows*n*n), qGradient: make([]float64, n*n), state: make([]float64, n), slope: p.newSignals(),
+	}, nil
+}
+
+func (*adjoint) differentiator(t *task) (differentiator, error) { return adjointOn(t) }
 
 func (a *adjoint) Evaluate(gradient, theta []float64) (float64, error) {
-	if err := a.predict(theta); err != nil {
+	value, err := a.signals(theta)
+	if err != nil {
 		return 0, err
 	}
-	loss, err := a.head.evaluate(a.errors, theta, gradient != nil)
+	loss, err := a.head.evaluate(value.errors, theta, gradient != nil)
 	if err != nil || gradient == nil {
 		return loss, err
 	}
-	clear(a.costate)
-	clear(a.qGradient)
-	for i := a.transitions() - 1; i >= 0; i-- {
-		a.costate, a.later = a.later, a.costate
-		copy(a.costate, a.head.errorGradient[(i+1)*a.n:])
-		kernel.MatTVec(a.costate, 1, a.phi, a.later)
-		a.pullEffect(a.pGradient, a.costate, a.at(i).x)
-		if err := a.solver(i).Lyapunov(a.multiplier, a.pGradient, true); err != nil {
-			return 0, err
+	// The costates follow λ[i] = ē[i] + Φᵀ·λ[i+1], backward.
+	n, live := a.n, a.of(a.stack.live)
+	copy(a.costates, a.head.errorGradient)
+	for i := a.rows - 2; i > 0; i-- {
+		if live[i] != 0 {
+			kernel.MatTVec(rowOf(a.costates, i, n), 1, a.hold(i).phi, rowOf(a.costates, i+1, n))
 		}
-		floats.Add(a.qGradient, a.multiplier)
 	}
 	copy(gradient, a.head.thetaGradient)
-	a.weights.pullback(gradient, theta, a.qGradient)
+	for _, response := range a.responders {
+		seeds := a.inputGradient[:a.rows*response.m]
+		clear(seeds)
+		for i := range a.rows {
+			if seed := rowOf(seeds, i, response.m); live[i] != 0 {
+				kernel.MatTVec(seed, -1, a.hold(i).pushes[response.player], rowOf(a.costates, i+1, n))
+				copy(seed, a.acting(seed, response.player, i))
+			}
+		}
+		if err := a.pullInputs(gradient, response, seeds); err != nil {
+			return 0, err
+		}
+	}
 	return loss, nil
+}
+
+// pullInputs adds the gradient of θ for the gradient of one player's inputs.
+func (a *adjoint) pullInputs(gradient []float64, response *responder, seeds []float64) error {
+	if a.stack.layout.Equilibrium {
+		gaps := mat.NewDense(a.rows, a.n, a.of(a.stack.gaps))
+		return a.pullGain(gradient, response.player, matrix.Mul(mat.NewDense(a.rows, response.m, seeds).T(), gaps))
+	}
+	if err := a.solveMultipliers(response, seeds); err != nil {
+		return err
+	}
+	clear(a.qGradient)
+	for i := range a.rows {
+		floats.Add(a.qGradient, rowOf(a.multipliers, i, a.n*a.n))
+	}
+	return a.resolver.pullCost(gradient, response.player, a.qGradient)
+}
+
+// solveMultipliers sets each sample's gradient of Q for the gradient ū of its input. That is
+// the Λ of Ac·Λ + Λ·Acᵀ + P̄ = 0, where P̄ is the symmetric part of B·R⁻¹·ū·(r − x)ᵀ.
+func (a *adjoint) solveMultipliers(response *responder, seeds []float64) error {
+	n, gaps := a.n, a.of(a.stack.gaps)
+	for i := range a.rows {
+		half, gap, source := a.state, rowOf(gaps, i, n), rowOf(a.multipliers, i, n*n)
+		clear(half)
+		kernel.MatTVec(half, 0.5, response.solvers.Gain(), rowOf(seeds, i, response.m))
+		for row, w := range half {
+			for col, v := range gap {
+				source[row*n+col] = w*v + gap[row]*half[col]
+			}
+		}
+	}
+	return response.solvers.Lyapunov(a.multipliers, a.multipliers, a.of(a.stack.live), true)
+}
+
+// pullGain adds the gradient of θ for the gradient of one player's equilibrium gain.
+func (a *adjoint) pullGain(gradient []float64, player int, gainGradient mat.Matrix) error {
+	derivative, err := a.equilibrium.Derivative()
+	if err != nil {
+		return err
+	}
+	seeds := make([]mat.Matrix, len(a.game.Players))
+	seeds[player] = gainGradient
+	pulled, err := derivative.Pullback(nil, seeds)
+	for k := 0; err == nil && k < len(seeds); k++ {
+		err = a.resolver.pullCost(gradient, k, matrix.Flat(pulled.Players[k].Q))
+	}
+	return err
+}
+
+func (a *adjoint) signals(theta []float64) (*signals, error) {
+	a.inputJacobians = a.inputJacobians[:0]
+	return a.plain.signals(theta)
+}
+
+// derivative takes a column of the inputs' Jacobian on to the errors, which are linear in the inputs.
+func (a *adjoint) derivative(k int) (*signals, error) {
+	for r, response := range a.responders {
+		if r == len(a.inputJacobians) {
+			jacobian, err := a.inputJacobian(response)
+			if err != nil {
+				return nil, err
+			}
+			a.inputJacobians = append(a.inputJacobians, jacobian)
+		}
+		mat.Col(a.slope.inputs[r], k, a.inputJacobians[r])
+	}
+	clear(a.slope.steps)
+	clear(a.slope.errors)
+	a.subtractEffects(&a.slope)
+	a.rollout(&a.slope)
+	return &a.slope, nil
+}
+
+// inputJacobian needs one reverse pass for each of the player's inputs, since the samples are independent.
+func (a *adjoint) inputJacobian(response *responder) (*mat.Dense, error) {
+	m, n := response.m, a.n
+	jacobian := mat.NewDense(a.rows*m, a.game.count(), nil)
+	if a.stack.layout.Equilibrium {
+		return jacobian, a.equilibriumJacobian(jacobian, response)
+	}
+	live, seeds := a.of(a.stack.live), a.inputGradient[:a.rows*m]
+	for c := range m {
+		clear(seeds)
+		for i, flag := range live {
+			seeds[i*m+c] = flag
+		}
+		if err := a.solveMultipliers(response, seeds); err != nil {
+			return nil, err
+		}
+		for i := range a.rows {
+			if err := a.resolver.pullCost(jacobian.RawRowView(i*m+c), response.player, rowOf(a.multipliers, i, n*n)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return jacobian, nil
+}
+
+// equilibriumJacobian needs one reverse pass for each entry of the gain.
+func (a *adjoint) equilibriumJacobian(jacobian *mat.Dense, response *responder) error {
+	m, n, gaps := response.m, a.n, a.of(a.stack.gaps)
+	for entry := range m * n {
+		seed, row := mat.NewDense(m, n, nil), make([]float64, a.game.count())
+		matrix.Data(seed)[entry] = 1
+		if err := a.pullGain(row, response.player, seed); err != nil {
+			return err
+		}
+		for i := range a.rows {
+			floats.AddScaled(jacobian.RawRowView(i*m+entry/n), gaps[i*n+entry%n], row)
+		}
+	}
+	return nil
+}
+
+// pullCost adds the gradient of θ for the packed gradient of one player's Q, at the last θ.
+func (r *resolver) pullCost(gradient []float64, player int, qGradient []float64) error {
+	if r.program == nil {
+		if weights := r.weights[player]; weights != nil {
+			first := r.firsts[player]
+			weights.pullback(gradient[first:][:weights.count], r.theta[first:][:weights.count], qGradient)
+		}
+		return nil
+	}
+	for k := range gradient {
+		change, err := r.along(k)
+		if err != nil {
+			return err
+		}
+		if dQ := change.players[player].q; dQ != nil {
+			gradient[k] += floats.Dot(dQ, qGradient)
+		}
+	}
+	return nil
 }

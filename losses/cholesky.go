@@ -17,8 +17,8 @@ func Cholesky(n int) Parameterisation { return cholesky{n} }
 
 type cholesky struct{ n int }
 
-// rowOf returns row i of L, up to the diagonal.
-func rowOf(theta []float64, i int) []float64 { return theta[i*(i+1)/2:][:i+1] }
+// factorRow returns row i of L, up to the diagonal.
+func factorRow(theta []float64, i int) []float64 { return theta[i*(i+1)/2:][:i+1] }
 
 func (c cholesky) Dims() (states, parameters int) { return c.n, c.n * (c.n + 1) / 2 }
 
@@ -34,7 +34,7 @@ func (c cholesky) Names() (names []string) {
 func (c cholesky) Matrix(q *mat.SymDense, theta []float64) {
 	for i := range c.n {
 		for j := range i + 1 {
-			q.SetSym(j, i, floats.Dot(rowOf(theta, j), rowOf(theta, i)[:j+1]))
+			q.SetSym(j, i, floats.Dot(factorRow(theta, j), factorRow(theta, i)[:j+1]))
 		}
 	}
 }
@@ -46,7 +46,7 @@ func (c cholesky) Derivative(dq *mat.SymDense, theta []float64, index int) {
 	}
 	dq.Zero()
 	for i := col; i < c.n; i++ {
-		dq.SetSym(row, i, rowOf(theta, i)[col])
+		dq.SetSym(row, i, factorRow(theta, i)[col])
 	}
 	dq.SetSym(row, row, 2*theta[index])
 }
@@ -55,7 +55,7 @@ func (c cholesky) pullback(dst, theta, qGradient []float64) {
 	for i := range c.n {
 		for k := range c.n {
 			shared := min(i, k) + 1
-			floats.AddScaled(rowOf(dst, i)[:shared], qGradient[i*c.n+k]+qGradient[k*c.n+i], rowOf(theta, k)[:shared])
+			floats.AddScaled(factorRow(dst, i)[:shared], qGradient[i*c.n+k]+qGradient[k*c.n+i], factorRow(theta, k)[:shared])
 		}
 	}
 }
@@ -73,7 +73,7 @@ func (c cholesky) Parameters(theta []float64, q mat.Symmetric) error {
 		}
 		for i := range c.n {
 			for j := range i + 1 {
-				rowOf(theta, i)[j] = factors.RawU().At(j, i)
+				factorRow(theta, i)[j] = factors.RawU().At(j, i)
 			}
 		}
 		return nil
@@ -83,7 +83,7 @@ func (c cholesky) Parameters(theta []float64, q mat.Symmetric) error {
 
 func (c cholesky) Project(theta []float64, floor float64) error {
 	for i := range c.n {
-		row := rowOf(theta, i)
+		row := factorRow(theta, i)
 		row[i] = max(row[i], math.Sqrt(floor))
 	}
 	return nil

@@ -4,106 +4,137 @@ import (
 	"gorgonia.org/gorgonia"
 
 	"github.com/lqgames/pace/autodiff"
-	"github.com/lqgames/pace/internal/kernel"
 )
 
-// graph is θ → Q → P → G·B·K·x → e → loss. Each op works on the whole stack.
+// graph is the model compiled for one task: θ → terms → policies → inputs → errors, and perhaps on to the loss.
 type graph struct {
-	program     *autodiff.Program
-	theta, loss *gorgonia.Node
+	*Window
+	program *autodiff.Program
+	cost    *gorgonia.Node
+
+	// used are the feeds that the program reads, and version is that of the stack when they were last set.
+	used    []*feed
+	version uint64
+
+	direction          []float64
+	value, slope       signals
+	zeros, sampleCount []float64
 }
 
-// compileGraph takes the stage from Q to the stack's N−1 value matrices from solve, with further nodes to compute.
-func compileGraph(problem Problem, b *bank, solve func(q *gorgonia.Node) (values *gorgonia.Node, outputs gorgonia.Nodes)) (*graph, error) {
-	result := new(graph)
-	_, count := problem.Weights.Dims()
-	var err error
-	result.program, err = autodiff.Compile(func(g *gorgonia.ExprGraph) (_ autodiff.Graph, err error) {
-		result.theta = gorgonia.Must(autodiff.Input(g, "theta", count))
-		values, outputs := solve(gorgonia.Must(autodiff.Apply(weightsOp(problem.Weights), result.theta)))
-		effects := gorgonia.Must(autodiff.Apply(effectOp(b), values))
-		result.loss, err = problem.Loss.build(gorgonia.Must(autodiff.Apply(rolloutOp(b.Stack), effects)), result.theta)
-		return autodiff.Graph{Cost: result.loss, Wrt: gorgonia.Nodes{result.theta}, Outputs: outputs}, err
+// lossOf builds the loss, to be differentiated in reverse mode.
+func lossOf(w *Window) (autodiff.Graph, error) {
+	errors, err := w.predict()
+	if err != nil {
+		return autodiff.Graph{}, err
+	}
+	cost, err := w.loss(errors)
+	return autodiff.Graph{Cost: cost, Wrt: gorgonia.Nodes{w.theta}}, err
+}
+
+// signalsOf builds the errors and what leads to them, to be differentiated in forward mode.
+func signalsOf(w *Window) (autodiff.Graph, error) {
+	errors, err := w.predict()
+	outputs := gorgonia.Nodes{w.theta, errors, w.steps}
+	for _, k := range w.task.stack.layout.Predicted {
+		if w.inputs != nil {
+			outputs = append(outputs, w.inputs[k])
+		}
+	}
+	return autodiff.Graph{Outputs: outputs}, err
+}
+
+func compileGraph(t *task, pieces pieces, build func(*Window) (autodiff.Graph, error)) (*graph, error) {
+	result := &graph{direction: make([]float64, t.game.count()), sampleCount: make([]float64, 1)}
+	program, err := autodiff.Compile(func(g *gorgonia.ExprGraph) (autodiff.Graph, error) {
+		result.Window = newWindow(g, t, pieces)
+		built, err := build(result.Window)
+		result.cost = built.Cost
+		return built, err
 	})
-	return result, err
+	if err != nil {
+		return nil, err
+	}
+	result.program = program
+	for _, f := range result.feeds {
+		if program.Value(f.node) != nil {
+			result.used = append(result.used, f)
+		}
+	}
+	return result, nil
+}
+
+// load gives the program θ, and the stack's samples if they have changed.
+func (g *graph) load(theta []float64) error {
+	if stack := g.task.stack; stack.version != g.version {
+		first, count := g.task.span()
+		for _, f := range g.used {
+			if err := g.program.Set(f.node, f.series.rows(first-f.lead, f.lead+g.task.rows)); err != nil {
+				return err
+			}
+		}
+		g.sampleCount[0] = float64(count)
+		if g.count != nil && g.program.Value(g.count) != nil {
+			if err := g.program.Set(g.count, g.sampleCount); err != nil {
+				return err
+			}
+		}
+		g.version = stack.version
+	}
+	return g.program.Set(g.theta, theta)
 }
 
 func (g *graph) Evaluate(gradient, theta []float64) (float64, error) {
-	if err := g.program.Set(g.theta, theta); err != nil {
+	if err := g.load(theta); err != nil {
 		return 0, err
 	}
 	if err := runProgram(g.program, gradient != nil); err != nil {
 		return 0, err
 	}
 	copy(gradient, g.program.Gradient(g.theta))
-	return g.program.Value(g.loss)[0], nil
+	return g.program.Value(g.cost)[0], nil
 }
 
-func weightsOp(weights Parameterisation) autodiff.Op {
-	buffer := newWeightBuffer(weights)
-	n, _ := weights.Dims()
-	return autodiff.Op{
-		Name: "Q", Shape: []int{n, n},
-		Forward: func(out []float64, in [][]float64) error {
-			copy(out, buffer.matrix(in[0]))
-			return nil
-		},
-		Backward: func(inGradients [][]float64, outGradient, _ []float64, in [][]float64) error {
-			buffer.pullback(inGradients[0], in[0], outGradient)
-			return nil
-		},
+func runProgram(program *autodiff.Program, differentiate bool) error {
+	if differentiate {
+		return program.Run()
 	}
+	return program.Forward()
 }
 
-func effectOp(b *bank) autodiff.Op {
-	n := b.n
-	return autodiff.Op{
-		Name: "predicted inputs", Shape: []int{b.Cap() - 1, n},
-		Forward: func(out []float64, in [][]float64) error {
-			for i := range b.transitions() {
-				b.addEffect(out[i*n:][:n], in[0][i*n*n:], b.at(i).x)
-			}
-			return nil
-		},
-		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
-			for i := range b.transitions() {
-				b.pullEffect(inGradients[0][i*n*n:], outGradient[i*n:][:n], b.at(i).x)
-			}
-			return nil
-		},
+func (g *graph) signals(theta []float64) (*signals, error) {
+	if err := g.load(theta); err != nil {
+		return nil, err
 	}
+	return g.collect(&g.value, g.program.Value), g.program.Forward()
 }
 
-// pullEffect is the reverse of addEffect: it sets the symmetric gradient of p.
-func (b *bank) pullEffect(pGradient, effectGradient, x []float64) {
-	clear(b.input)
-	clear(b.state)
-	kernel.MatTVec(b.input, 0.5, b.push, effectGradient)
-	kernel.MatTVec(b.state, 1, b.family.Gain, b.input)
-	half := b.state[:len(x)]
-	for i, w := range half {
-		row := pGradient[i*len(x):][:len(x)]
-		for j, v := range x {
-			row[j] = w*v + x[i]*half[j]
+func (g *graph) derivative(a int) (*signals, error) {
+	clear(g.direction)
+	g.direction[a] = 1
+	if err := g.program.Differentiate(g.theta, g.direction); err != nil {
+		return nil, err
+	}
+	return g.collect(&g.slope, g.tangent), nil
+}
+
+// tangent is the program's, with zeros in place of nil.
+func (g *graph) tangent(node *gorgonia.Node) []float64 {
+	if tangent := g.program.Tangent(node); tangent != nil {
+		return tangent
+	}
+	size := len(g.program.Value(node))
+	if len(g.zeros) < size {
+		g.zeros = make([]float64, size)
+	}
+	return g.zeros[:size]
+}
+
+func (g *graph) collect(into *signals, read func(*gorgonia.Node) []float64) *signals {
+	into.errors, into.steps, into.inputs = read(g.errors), read(g.steps), into.inputs[:0]
+	for _, k := range g.task.stack.layout.Predicted {
+		if g.inputs != nil {
+			into.inputs = append(into.inputs, read(g.inputs[k]))
 		}
 	}
-}
-
-func rolloutOp(s *Stack) autodiff.Op {
-	n := s.n
-	return autodiff.Op{
-		Name: "rollout", Shape: []int{s.Cap(), n},
-		Forward: func(out []float64, in [][]float64) error {
-			s.rollout(out, in[0])
-			return nil
-		},
-		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
-			effects := inGradients[0][:s.transitions()*n]
-			copy(effects, outGradient[n:])
-			for i := s.transitions() - 1; i > 0; i-- {
-				kernel.MatTVec(effects[(i-1)*n:][:n], 1, s.phi, effects[i*n:][:n])
-			}
-			return nil
-		},
-	}
+	return into
 }

@@ -3,6 +3,7 @@ package losses
 import (
 	"errors"
 	"math"
+	"math/bits"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -22,9 +23,9 @@ type Linearization struct {
 	Rounding []float64
 	// Scale is the size of a large change in each parameter, in its own units. Nil is ones.
 	Scale []float64
-	// Response is ∂(BᵀP)/∂θ for the newest best response, which is R times its gain.
-	// Exposure has those rows, freed of units, and then the same for the other player's B.
-	// Its null space holds the changes of θ that no gain can show. Both may be nil.
+	// Response is the derivative of what the newest transition can show. For one player's Q, that is
+	// ∂(BᵀP)/∂θ, or R times the change of its gain. Exposure has those rows, freed of units, and then
+	// the same for the other players' B. Its null space holds the changes of θ that no data can show. Both may be nil.
 	Response, Exposure *mat.Dense
 }
 
@@ -38,70 +39,56 @@ type Transitions struct {
 
 var errEmpty = errors.New("the stack holds no transition; push two samples first")
 
-func (o *Objective) prepareForward(theta []float64) (err error) {
-	if err := o.check(theta); err != nil {
-		return err
+// Linearize returns the residuals and their Jacobian, by the objective's engine. A loss other than
+// the mean square reweights the residuals, and its own terms in θ add one residual a parameter.
+func (o *Objective) Linearize(theta []float64) (_ *Linearization, err error) {
+	if o.head == nil {
+		if o.head, err = newHead(o.task); err != nil {
+			return nil, err
+		}
 	}
-	if o.problem.Stack.transitions() == 0 {
-		return errEmpty
-	}
-	if o.forward == nil {
-		o.forward, err = newAnalytic(o.problem)
-	}
-	return err
-}
-
-// Linearize returns the residuals and their Jacobian, which comes from the
-// [Analytic] sensitivities whatever the engine. A loss other than the mean square
-// reweights the residuals, and its own terms in θ add one residual a parameter.
-func (o *Objective) Linearize(theta []float64) (*Linearization, error) {
-	if err := o.prepareForward(theta); err != nil {
-		return nil, err
-	}
-	a := o.forward
-	if err := a.predict(theta); err != nil {
-		return nil, err
-	}
-	l, err := a.linearization(theta, slices.Clone(a.errors[a.n:a.count*a.n]), 0, true)
+	n, count := o.task.game.states(), o.task.stack.transitions()
+	l, value, err := o.linearization(theta, o.task.rows, count, true)
 	if err != nil {
 		return nil, err
 	}
-	if l.Loss, err = a.head.evaluate(a.errors, theta, true); err != nil {
+	if l.Loss, err = o.head.evaluate(value.errors, theta, true); err != nil {
 		return nil, err
 	}
 	for i, e := range l.Residuals {
 		// With w = (∂L/∂e)/(2e), the square w·e² has the loss's slope.
-		slope, weight := a.head.errorGradient[a.n+i]/2, 1/a.head.samples
-		if a.head.program != nil && e != 0 {
+		slope, weight := o.head.errorGradient[n+i]/2, 1/o.head.samples
+		if o.task.loss != nil && e != 0 {
 			weight = math.Abs(slope / e)
 		}
 		root := math.Sqrt(weight)
-		if l.Residuals[i] = 0; root > 0 {
+		l.Residuals[i] = 0
+		if root > 0 {
 			l.Residuals[i] = slope / root
 		}
 		floats.Scale(root, l.Jacobian.RawRowView(i))
 		l.Rounding[i] *= root
 	}
-	if a.head.program != nil {
-		err = a.addPenalty(l, theta)
+	if o.task.loss != nil {
+		err = o.head.addPenalty(l, value.errors, theta)
 	}
-	if err == nil && !kernel.Finite(l.Loss, matrix.MaxAbs(l.Jacobian)) {
+	if err == nil && !kernel.Finite(l.Loss, kernel.MaxAbs(matrix.Data(l.Jacobian))) {
 		err = errNotFinite
 	}
 	return l, err
 }
 
 // addPenalty adds residuals for the loss's own terms in θ, with their curvature from a difference.
-func (a *analytic) addPenalty(l *Linearization, theta []float64) error {
-	slopes := slices.Clone(a.head.thetaGradient)
+func (h *head) addPenalty(l *Linearization, errs, theta []float64) error {
+	slopes := slices.Clone(h.thetaGradient)
 	rows := matrix.Rows(l.Jacobian)
 	for k, slope := range slopes {
 		moved, step := slices.Clone(theta), 1e-4*l.Scale[k]
 		moved[k] += step
-		if _, err := a.head.evaluate(a.errors, moved, true); err != nil {
+		if _, err := h.evaluate(errs, moved, true); err != nil {
 			return err
 		}
-		curvature := (a.head.thetaGradient[k] - slope) / step
+		curvature := (h.thetaGradient[k] - slope) / step
 		if !(curvature > 0) {
 			curvature = math.Abs(slope) / l.Scale[k]
 		}
@@ -117,72 +104,77 @@ func (a *analytic) addPenalty(l *Linearization, theta []float64) error {
 	return nil
 }
 
-// Transitions linearises the newest count transitions, or as many as the stack holds.
+// Transitions linearises the newest count transitions, or as many as the stack holds, by the
+// objective's engine. Its cost grows with count and not with the stack, unless the game has a Predictor.
 func (o *Objective) Transitions(theta []float64, count int) (*Transitions, error) {
-	if err := o.prepareForward(theta); err != nil {
-		return nil, err
+	count = min(max(count, 1), o.task.stack.transitions())
+	// Windows of 2, 3, 5, 9, … rows serve every count with few graphs. A Predictor may need all the samples.
+	rows := o.task.rows
+	if o.task.game.Predictor == nil && count > 0 {
+		rows = min(rows, 1<<bits.Len(uint(count-1))+1)
 	}
-	a := o.forward
-	from := a.transitions() - min(max(count, 1), a.transitions())
-	q := a.weights.matrix(theta)
-	var residuals []float64
-	for i := from; i < a.transitions(); i++ {
-		if err := a.solve(a.p, q, i); err != nil {
-			return nil, err
-		}
-		residuals = append(residuals, a.at(i).drive...)
-		a.addEffect(residuals[len(residuals)-a.n:], a.p, a.at(i).x)
-	}
-	l, err := a.linearization(theta, residuals, from, false)
+	l, _, err := o.linearization(theta, rows, count, false)
 	if err != nil {
 		return nil, err
 	}
-	if l.Loss = sumOfSquares(residuals); !kernel.Finite(l.Loss, matrix.MaxAbs(l.Jacobian)) {
+	if l.Loss = sumOfSquares(l.Residuals); !kernel.Finite(l.Loss, kernel.MaxAbs(matrix.Data(l.Jacobian))) {
 		return nil, errNotFinite
 	}
-	return &Transitions{Linearization: *l, Phi: mat.NewDense(a.n, a.n, a.phi)}, nil
+	n, phi := o.structure.n, o.structure.program.Value(o.structure.phi)
+	return &Transitions{Linearization: *l, Phi: mat.NewDense(n, n, slices.Clone(phi[:n*n]))}, nil
 }
 
-func (a *analytic) linearization(theta, residuals []float64, from int, accumulate bool) (*Linearization, error) {
-	if err := a.differentiate(theta, from, accumulate); err != nil {
-		return nil, err
+// linearization sets out the newest count transitions of a window of so many rows. With accumulate
+// its residuals are the errors, and without it the one-step errors.
+func (o *Objective) linearization(theta []float64, rows, count int, accumulate bool) (*Linearization, *signals, error) {
+	if err := o.check(theta); err != nil {
+		return nil, nil, err
 	}
-	l := &Linearization{Residuals: residuals, Jacobian: mat.NewDense(len(residuals), len(theta), nil), Rounding: a.rounding(from, accumulate)}
-	for k, tangent := range a.tangents {
-		l.Jacobian.SetCol(k, tangent[(from+1)*a.n:][:len(residuals)])
+	if count == 0 {
+		return nil, nil, errEmpty
 	}
-	var err error
-	var units []float64
-	if l.Exposure, l.Scale, units, err = exposure(a.solver(a.transitions()-1), a.directions, a.model.B, a.model.OtherB); err != nil {
-		return nil, err
+	model, err := o.model(rows)
+	if err != nil {
+		return nil, nil, err
 	}
-	l.Response = mat.NewDense(a.m*a.n, len(theta), nil)
-	for i, unit := range units[:a.m*a.n] {
-		floats.ScaleTo(l.Response.RawRowView(i), unit, l.Exposure.RawRowView(i))
+	value, err := model.signals(theta)
+	if err != nil {
+		return nil, nil, err
 	}
-	return l, nil
-}
-
-// rounding bounds the errors' rounding from the sizes of their terms. It takes no
-// note of the stack's kind, so that an agent and its peer's model of it decide alike.
-func (a *analytic) rounding(from int, accumulate bool) []float64 {
-	const riccatiError = 1e-14
-	n := a.n
-	reach := make([]float64, n*n) // G·B·K of the newest sample
-	gain := make([]float64, a.m*n)
-	kernel.MatMat(gain, 1, a.family.Gain, a.p, a.m, n)
-	kernel.MatMat(reach, 1, a.push, gain, n, n)
-	levels := make([]float64, (a.transitions()-from)*n)
-	for at := range levels {
-		i, row := from+at/n, at%n
-		var fresh, carried float64
-		for j, x := range a.at(i).x {
-			fresh += (kernel.Epsilon*math.Abs(a.phi[row*n+j]) + riccatiError*math.Abs(reach[row*n+j])) * math.Abs(x)
-			if accumulate && at >= n {
-				carried += math.Abs(a.phi[row*n+j]) * levels[at-row-n+j]
-			}
+	t, n := o.task.newest(rows), o.task.game.states()
+	_, samples := t.span()
+	residuals := func(dst []float64, s *signals) []float64 {
+		if accumulate {
+			copy(dst, s.errors[(samples-count)*n:])
+			return dst
 		}
-		levels[at] = math.Hypot(fresh+kernel.Epsilon*math.Abs(a.at(i + 1).x[row]), carried)
+		return t.liveSteps(dst, s.steps, samples-1-count)
 	}
-	return levels
+	l := &Linearization{Residuals: residuals(make([]float64, count*n), value), Jacobian: mat.NewDense(count*n, len(theta), nil)}
+	column := make([]float64, count*n)
+	for a := range theta {
+		slope, err := model.derivative(a)
+		if err != nil {
+			return nil, nil, err
+		}
+		l.Jacobian.SetCol(a, residuals(column, slope))
+	}
+	if err := o.describe(l, theta); err != nil {
+		return nil, nil, err
+	}
+	l.Rounding = o.structure.rounding(count, accumulate)
+	return l, value, nil
+}
+
+// describe sets the parts of a linearisation that do not depend on the engine.
+func (o *Objective) describe(l *Linearization, theta []float64) (err error) {
+	if o.structure == nil {
+		if o.structure, err = newStructure(o.task); err != nil {
+			return err
+		}
+	}
+	if err := o.structure.at(theta); err != nil {
+		return err
+	}
+	return o.structure.describe(l, theta)
 }

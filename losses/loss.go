@@ -3,6 +3,7 @@ package losses
 import (
 	"fmt"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -16,11 +17,35 @@ import (
 // It may panic as gorgonia.Must does. A nil Loss is [MeanSquare].
 type Loss func(errors, theta *gorgonia.Node) (*gorgonia.Node, error)
 
+// OnWindow returns a loss that also sees the window that the errors come from: its states, its
+// count of samples and its unknowns.
+func OnWindow(loss func(w *Window, errors *gorgonia.Node) (*gorgonia.Node, error)) Loss {
+	return func(errors, _ *gorgonia.Node) (*gorgonia.Node, error) {
+		w, found := windows.Load(errors.Graph())
+		if !found {
+			return nil, fmt.Errorf("a loss from OnWindow has no window here; give it to a Problem")
+		}
+		return loss(w.(*Window), errors)
+	}
+}
+
+// windows maps a graph to its window while a loss is being built. A Loss has no argument for it.
+var windows sync.Map
+
+func (w *Window) loss(errors *gorgonia.Node) (*gorgonia.Node, error) {
+	if w.task.loss == nil {
+		return w.pieces.meanSquare(errors)
+	}
+	windows.Store(errors.Graph(), w)
+	defer windows.Delete(errors.Graph())
+	return w.task.loss(errors, w.theta)
+}
+
 // MeanSquare is the paper's loss, Σ‖e[i]‖²/N.
 func MeanSquare(errors, _ *gorgonia.Node) (*gorgonia.Node, error) {
 	samples := float64(errors.Shape()[0])
 	return autodiff.Apply(autodiff.Op{
-		Name: "mean square",
+		Name: "mean square", Pure: true,
 		Forward: func(out []float64, in [][]float64) error {
 			out[0] = sumOfSquares(in[0]) / samples
 			return nil

@@ -1,72 +1,215 @@
 package losses
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/lqgames/pace/internal/diff"
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/visible"
 )
 
+// numeric differentiates the values of the model's graph. It runs no derivative rule for its results.
 type numeric struct {
-	*predictor
-	head               *head
-	moved, uncertainty []float64
-	diagonal           []float64
+	model *graph
+	head  *head
+	// uncertainty is the estimated error of each entry of the last gradient.
+	uncertainty []float64
+
+	// The differences are taken about centre, where the model gives value.
+	centre, moved []float64
+	value, slope  signals
 }
 
-func newNumeric(problem Problem) (Evaluator, error) {
-	h, err := newHead(problem)
-	n, count := problem.Weights.Dims()
-	return &numeric{
-		predictor: newPredictor(problem), head: h,
-		moved: make([]float64, count), uncertainty: make([]float64, count), diagonal: make([]float64, n),
-	}, err
+func newNumeric(t *task) (Evaluator, error) {
+	d, err := numericOn(t)
+	if err == nil {
+		d.head, err = newHead(t)
+	}
+	return d, err
+}
+
+func numericOn(t *task) (*numeric, error) {
+	model, err := compileGraph(t, implicitPieces{}, signalsOf)
+	count := t.game.count()
+	return &numeric{model: model, uncertainty: make([]float64, count), centre: make([]float64, count), moved: make([]float64, count)}, err
+}
+
+func (*numeric) differentiator(t *task) (differentiator, error) { return numericOn(t) }
+
+// with returns a view of the centre with one parameter replaced.
+func (d *numeric) with(k int, v float64) []float64 {
+	copy(d.moved, d.centre)
+	d.moved[k] = v
+	return d.moved
 }
 
 func (d *numeric) loss(theta []float64) (float64, error) {
-	if err := d.predict(theta); err != nil {
+	value, err := d.model.signals(theta)
+	if err != nil {
 		return 0, err
 	}
-	return d.head.evaluate(d.errors, theta, false)
+	return d.head.evaluate(value.errors, theta, false)
 }
+
+// size returns a large change of parameter k: one that changes Q by its own size, or the unknown by its own.
+func (d *numeric) size(k int) float64 {
+	game := d.model.task.game
+	if i := k - game.weightCount(); i >= 0 {
+		return cmp.Or(math.Abs(d.centre[k]), math.Abs(game.Unknowns[i].Guess), 1)
+	}
+	player := 0
+	for game.first(player+1) <= k {
+		player++
+	}
+	weights, theta, n := newWeightBuffer(game.Players[player].Weights), game.part(d.centre, player), game.states()
+	diagonal := absDiagonal(weights.matrix(theta), n)
+	return visible.Scale(weights.derivative(theta, k-game.first(player)), diagonal)
+}
+
+// absDiagonal returns the sizes that a packed symmetric matrix gives to its n coordinates.
+func absDiagonal(m []float64, n int) []float64 {
+	diagonal := make([]float64, n)
+	for i := range diagonal {
+		diagonal[i] = math.Abs(m[i*n+i])
+	}
+	visible.FillZeros(diagonal)
+	return diagonal
+}
+
+const (
+	// firstStep starts the extrapolation for a gradient, as a share of a parameter's size.
+	firstStep = 0.02
+	// A weight near zero may matter so little that only a far longer step rises above rounding.
+	// So a step that leaves a relative error above blurred is lengthened, a few times over.
+	blurred, lengthening, lengthenings = 1e-9, 300, 3
+)
 
 func (d *numeric) Evaluate(gradient, theta []float64) (float64, error) {
 	loss, err := d.loss(theta)
-	if err != nil || gradient == nil {
-		return loss, err
+	if err != nil {
+		return 0, err
 	}
-	q := d.weights.matrix(theta)
-	for i := range d.diagonal {
-		d.diagonal[i] = math.Abs(q[i*d.n+i])
-	}
-	visible.FillZeros(d.diagonal)
-	for k, centre := range theta {
-		step := 0.02 * visible.Scale(d.weights.derivative(theta, k), d.diagonal)
+	copy(d.centre, theta)
+	for k := range gradient {
 		along := func(v float64) float64 {
-			copy(d.moved, theta)
-			d.moved[k] = v
-			value, err := d.loss(d.moved)
+			value, err := d.loss(d.with(k, v))
 			if err != nil {
 				return math.NaN()
 			}
 			return value
 		}
-		estimate := diff.Quick(along, centre, step)
-		// A weight near zero may matter so little that only a far longer step rises above rounding.
-		for tries := 0; tries < 3 && estimate.Error > 1e-9*math.Abs(estimate.Value); tries++ {
-			step *= 300
-			longer := diff.Quick(along, centre, step)
+		step := firstStep * d.size(k)
+		estimate := diff.Quick(along, theta[k], step)
+		for tries := 0; tries < lengthenings && estimate.Error > blurred*math.Abs(estimate.Value); tries++ {
+			step *= lengthening
+			longer := diff.Quick(along, theta[k], step)
 			if !(longer.Error < estimate.Error && math.Abs(longer.Value-estimate.Value) < 100*estimate.Error) {
 				break
 			}
 			estimate = longer
 		}
 		if !kernel.Finite(estimate.Error) {
-			return 0, fmt.Errorf("no central difference for parameter %d: the Riccati equation has no solution on one side; use another engine here", k+1)
+			return 0, noDifference(k)
 		}
 		gradient[k], d.uncertainty[k] = estimate.Value, estimate.Error
 	}
 	return loss, nil
+}
+
+func noDifference(k int) error {
+	return fmt.Errorf("no central difference for parameter %d: the model has no solution on one side; use another engine here", k+1)
+}
+
+func (d *numeric) signals(theta []float64) (*signals, error) {
+	value, err := d.model.signals(theta)
+	if err != nil {
+		return nil, err
+	}
+	copy(d.centre, theta)
+	d.value, d.slope = value.clone(), value.clone()
+	return &d.value, nil
+}
+
+// stencil is a difference formula: the derivative is Σ weights[i]·(f(x + offsets[i]·h) − f(x)) / h.
+type stencil struct{ offsets, weights []float64 }
+
+// stencils are of fourth order about the centre, and of third on either side of it, for a parameter
+// at the edge of its domain (Fornberg, Mathematics of Computation 51, 1988, tables 1 and 3).
+var stencils = []stencil{
+	{[]float64{-2, -1, 1, 2}, []float64{1.0 / 12, -2.0 / 3, 2.0 / 3, -1.0 / 12}},
+	{[]float64{1, 2, 3}, []float64{3, -1.5, 1.0 / 3}},
+	{[]float64{-1, -2, -3}, []float64{-3, 1.5, -1.0 / 3}},
+}
+
+const (
+	// columnStep, as a share of a parameter's size, balances a truncation of h⁴ against the solvers' 1e-14/h.
+	columnStep = 3e-4
+	// faint is the relative change of the signals below which a step is lengthened.
+	faint = columnStep / lengthening
+)
+
+func (d *numeric) derivative(k int) (*signals, error) {
+	step := columnStep * d.size(k)
+	for range lengthenings {
+		moved, err := d.model.signals(d.with(k, d.centre[k]+step))
+		if err != nil || d.distance(moved) > faint {
+			break
+		}
+		step *= lengthening
+	}
+	for _, formula := range stencils {
+		if d.apply(formula, k, step) {
+			return &d.slope, nil
+		}
+	}
+	return nil, noDifference(k)
+}
+
+// distance is how far the signals are from those at the centre, relative to the terms that make them up.
+func (d *numeric) distance(moved *signals) float64 {
+	task, inf := d.model.task, math.Inf(1)
+	size := kernel.MaxAbs(task.of(task.stack.changes)) + kernel.MaxAbs(d.value.steps)
+	distance := floats.Distance(moved.steps, d.value.steps, inf) / size
+	for r, inputs := range d.value.inputs {
+		if size := kernel.MaxAbs(inputs); size > 0 {
+			distance = max(distance, floats.Distance(moved.inputs[r], inputs, inf)/size)
+		}
+	}
+	return distance
+}
+
+// apply sets the slope by one formula, and reports whether the model has values at all its points.
+func (d *numeric) apply(formula stencil, k int, step float64) bool {
+	step = (d.centre[k] + step) - d.centre[k] // This step is exact in floating point.
+	slopes, centres := d.slope.all(), d.value.all()
+	for _, slope := range slopes {
+		clear(slope)
+	}
+	for i, offset := range formula.offsets {
+		moved, err := d.model.signals(d.with(k, d.centre[k]+offset*step))
+		if err != nil {
+			return false
+		}
+		for s, signal := range moved.all() {
+			for j, v := range signal {
+				slopes[s][j] += formula.weights[i] * (v - centres[s][j]) / step
+			}
+		}
+	}
+	return true
+}
+
+func (s *signals) all() [][]float64 { return append([][]float64{s.errors, s.steps}, s.inputs...) }
+
+func (s *signals) clone() signals {
+	clone := signals{errors: slices.Clone(s.errors), steps: slices.Clone(s.steps)}
+	for _, inputs := range s.inputs {
+		clone.inputs = append(clone.inputs, slices.Clone(inputs))
+	}
+	return clone
 }

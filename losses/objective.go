@@ -11,15 +11,25 @@ var errNotFinite = errors.New("the loss or its derivative is not finite; the sta
 
 // Objective is a compiled [Problem], as a learning rule sees it.
 type Objective struct {
-	problem   Problem
+	task      *task
 	evaluator Evaluator
 	floor     float64
-	forward   *analytic // for Jacobians, made when first needed
+	// weights parameterises the first weightCount of the count entries of θ.
+	weights            Parameterisation
+	weightCount, count int
+
+	// These serve Jacobians, and each is made when first needed. models has one for each length of window.
+	jacobians jacobians
+	models    map[int]differentiator
+	head      *head
+	structure *structure
+	forecast  Forecast
 }
 
 // NewObjective compiles the problem. A nil engine is [Implicit]. The floor is the margin that Project keeps.
 func NewObjective(problem Problem, engine Engine, floor float64) (*Objective, error) {
-	if err := problem.validate(); err != nil {
+	t, err := problem.task()
+	if err != nil {
 		return nil, err
 	}
 	if !(floor >= 0) || !kernel.Finite(floor) {
@@ -32,8 +42,13 @@ func NewObjective(problem Problem, engine Engine, floor float64) (*Objective, er
 	if err != nil {
 		return nil, err
 	}
-	o := &Objective{problem: problem, evaluator: evaluator, floor: floor}
-	o.forward, _ = evaluator.(*analytic)
+	o := &Objective{
+		task: t, evaluator: evaluator, floor: floor, weights: t.game.weights(), weightCount: t.game.weightCount(),
+		count: t.game.count(), jacobians: implicit{}, models: map[int]differentiator{},
+	}
+	if own, ok := evaluator.(jacobians); ok {
+		o.jacobians = own
+	}
 	return o, nil
 }
 
@@ -60,13 +75,25 @@ func (o *Objective) evaluate(gradient, theta []float64) (float64, error) {
 }
 
 func (o *Objective) check(theta []float64) error {
-	if _, count := o.problem.Weights.Dims(); len(theta) != count {
-		return fmt.Errorf("θ has %d entries, and the parameterisation has %d", len(theta), count)
+	if len(theta) != o.count {
+		return fmt.Errorf("θ has %d entries, and the parameterisation has %d", len(theta), o.count)
 	}
 	if !kernel.Finite(theta...) {
 		return errors.New("θ is not finite; lower the rate or clip the gradient")
 	}
 	return nil
+}
+
+// model returns the engine's differentiator for a window of the newest rows samples.
+func (o *Objective) model(rows int) (differentiator, error) {
+	if o.models[rows] == nil {
+		model, err := o.jacobians.differentiator(o.task.newest(rows))
+		if err != nil {
+			return nil, err
+		}
+		o.models[rows] = model
+	}
+	return o.models[rows], nil
 }
 
 // GradientError returns a view of the [Numeric] engine's estimate of the error in
@@ -78,18 +105,29 @@ func (o *Objective) GradientError() []float64 {
 	return nil
 }
 
-// Project moves theta to nearby parameters whose Q is positive.
+// Project moves theta to nearby parameters whose Q is positive, and whose unknowns are within their bounds.
 func (o *Objective) Project(theta []float64) error {
 	if err := o.check(theta); err != nil {
 		return err
 	}
-	return o.problem.Weights.Project(theta, o.floor)
+	for i, u := range o.Unknowns() {
+		lower, upper := u.Bounds()
+		theta[o.weightCount+i] = min(max(theta[o.weightCount+i], lower), upper)
+	}
+	if o.weights == nil {
+		return nil
+	}
+	return o.weights.Project(theta[:o.weightCount], o.floor)
 }
 
-// Weights returns the parameterisation.
-func (o *Objective) Weights() Parameterisation { return o.problem.Weights }
+// Weights returns the parameterisation of the first entries of θ. For several players
+// it has their Q as diagonal blocks, and it is nil if no player has Weights.
+func (o *Objective) Weights() Parameterisation { return o.weights }
+
+// Unknowns describes the entries of θ after those of Weights. The result must not be changed.
+func (o *Objective) Unknowns() []Unknown { return o.task.game.Unknowns }
 
 // History returns the stack's capacity, and the samples that it has been given since it was last cleared.
 func (o *Objective) History() (capacity, elapsed int) {
-	return o.problem.Stack.Cap(), o.problem.Stack.elapsed
+	return o.task.stack.Cap(), o.task.stack.elapsed
 }

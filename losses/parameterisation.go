@@ -11,6 +11,7 @@ import (
 
 // Parameterisation maps parameters θ to a symmetric Q. It keeps no state, so
 // that agents and goroutines can share it. The matrices that it is given are n×n.
+// [Parameterise] makes one from the map alone.
 type Parameterisation interface {
 	// Dims returns the number of states n, and of parameters.
 	Dims() (states, parameters int)
@@ -53,13 +54,14 @@ type weightBuffer struct {
 	Parameterisation
 	sym    *mat.SymDense
 	packed []float64
+	count  int
 	own    pulling // or nil; asserted once, since the runtime allocates a cache for a repeated assertion
 }
 
 func newWeightBuffer(p Parameterisation) *weightBuffer {
-	n, _ := p.Dims()
+	n, count := p.Dims()
 	own, _ := p.(pulling)
-	return &weightBuffer{Parameterisation: p, sym: mat.NewSymDense(n, nil), packed: make([]float64, n*n), own: own}
+	return &weightBuffer{Parameterisation: p, sym: mat.NewSymDense(n, nil), packed: make([]float64, n*n), count: count, own: own}
 }
 
 func (w *weightBuffer) matrix(theta []float64) []float64 {

@@ -1,0 +1,151 @@
+package autodiff
+
+import (
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+	"gorgonia.org/gorgonia"
+
+	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/internal/newton"
+	"github.com/lqgames/pace/riccati"
+)
+
+// The places of careOp's inputs.
+const (
+	careA = iota
+	careB
+	careQ
+	careR
+	careLive
+)
+
+// careOp solves AᵀP + PA − PBR⁻¹BᵀP + Q = 0 for a stack of A and Q.
+//
+// The gain K = R⁻¹BᵀP is optimal, so its own change drops out of that equation's derivative. With
+// the closed loop Ac = A − BK and E = dA − dB·K, what is left is a Lyapunov equation:
+//
+//	AcᵀdP + dP·Ac + dQ + EᵀP + PE + KᵀdR·K = 0.
+type careOp struct {
+	n, m         int
+	a, q, result stack
+	solvers      *newton.Stack
+	// b and r are those that the solvers have.
+	b, r []float64
+
+	// weights has room for a symmetric matrix for each sample, and the others for one product.
+	weights, gain, gainT, square, product []float64
+}
+
+func careStack(a, b, q, r, live *gorgonia.Node) (*gorgonia.Node, error) {
+	n, m, count := sideOf(b, 0), sideOf(b, 1), sizeOf(live.Shape())
+	op := &careOp{
+		n: n, m: m, result: stack{count: count, rows: n, cols: n}, solvers: newton.NewStack(count),
+		weights: make([]float64, count*n*n), gain: make([]float64, m*n), gainT: make([]float64, m*n),
+		square: make([]float64, n*n), product: make([]float64, m*n),
+	}
+	op.a, _ = stackOf("A", a) // BestResponse has made both of them.
+	op.q, _ = stackOf("Q", q)
+	if !op.a.fits(count) || !op.q.fits(count) {
+		return nil, fmt.Errorf("live has %d entries, and the stacks of gains have %d", count, op.a.count)
+	}
+	return Apply(Op{
+		Name: "best response", Shape: op.result.shape(), Pure: true,
+		Forward: op.forward, Backward: op.backward, Tangent: op.tangent,
+	}, a, b, q, r, live)
+}
+
+func (op *careOp) forward(out []float64, in [][]float64) error {
+	if !slices.Equal(op.b, in[careB]) || !slices.Equal(op.r, in[careR]) {
+		b := mat.NewDense(op.n, op.m, slices.Clone(in[careB]))
+		r := matrix.Sym(mat.NewDense(op.m, op.m, in[careR]))
+		cold := func(a, q *mat.Dense) ([]float64, error) {
+			solution, err := riccati.CARE(a, b, q, r)
+			if err != nil {
+				return nil, err
+			}
+			return matrix.Flat(solution.P[0]), nil
+		}
+		var factors mat.Cholesky
+		if !factors.Factorize(r) {
+			return &riccati.NotPositiveDefiniteError{Matrix: "R", Eigenvalue: matrix.SmallestEigenvalue(r)}
+		}
+		op.solvers.SetFamily(newton.NewFamily(b, &factors, cold))
+		op.b, op.r = matrix.Data(b), append(op.r[:0], in[careR]...)
+	}
+	return op.solvers.Solve(out, in[careA], op.symmetric(in[careQ]), in[careLive])
+}
+
+// symmetric returns the symmetric part of each n×n matrix of data, in op.weights. It may work in place.
+func (op *careOp) symmetric(data []float64) []float64 {
+	return kernel.Symmetrise(op.weights, data, op.n)
+}
+
+// setGain sets op.gain to the K of one value matrix, and op.gainT to its transpose.
+func (op *careOp) setGain(p []float64) {
+	clear(op.gain)
+	kernel.MatMat(op.gain, 1, op.solvers.Gain(), p, op.m, op.n)
+	transposeInto(op.gainT, op.gain, op.m, op.n)
+}
+
+func (op *careOp) tangent(outTangent []float64, inTangents [][]float64, out []float64, in [][]float64) error {
+	n, m := op.n, op.m
+	dA, dB, dQ, dR := inTangents[careA], inTangents[careB], inTangents[careQ], inTangents[careR]
+	if dA == nil && dB == nil && dR == nil && dQ != nil {
+		return op.solvers.Lyapunov(outTangent, op.symmetric(dQ), in[careLive], false)
+	}
+	clear(op.weights)
+	for i := range op.result.count {
+		source, p := op.result.at(op.weights, i), op.result.at(out, i)
+		copy(source, op.q.at(dQ, i))
+		op.setGain(p)
+		clear(op.square)
+		copy(op.square, op.a.at(dA, i))
+		if dB != nil {
+			kernel.MatMat(op.square, -1, dB, op.gain, n, n)
+		}
+		kernel.MatMat(source, 2, p, op.square, n, n) // Its symmetric part is EᵀP + PE.
+		if dR != nil {
+			clear(op.product)
+			kernel.MatMat(op.product, 1, dR, op.gain, m, n)
+			kernel.MatMat(source, 1, op.gainT, op.product, n, n)
+		}
+	}
+	return op.solvers.Lyapunov(outTangent, op.symmetric(op.weights), in[careLive], false)
+}
+
+// backward solves the adjoint equation Ac·Λ + Λ·Acᵀ + P̄ = 0 for each sample.
+// Then Q̄ = Λ, Ā = 2PΛ, B̄ = −Ā·Kᵀ and R̄ = KΛKᵀ.
+func (op *careOp) backward(inGradients [][]float64, outGradient, out []float64, in [][]float64) error {
+	n, m, multipliers := op.n, op.m, op.symmetric(outGradient)
+	if err := op.solvers.Lyapunov(multipliers, multipliers, in[careLive], true); err != nil {
+		return err
+	}
+	aBar, bBar, qBar, rBar := inGradients[careA], inGradients[careB], inGradients[careQ], inGradients[careR]
+	for i, live := range in[careLive] {
+		if live == 0 {
+			continue
+		}
+		multiplier := op.result.at(multipliers, i)
+		addScaled(op.q.at(qBar, i), 1, multiplier)
+		if aBar == nil && bBar == nil && rBar == nil {
+			continue
+		}
+		p := op.result.at(out, i)
+		op.setGain(p)
+		clear(op.square)
+		kernel.MatMat(op.square, 2, p, multiplier, n, n)
+		addScaled(op.a.at(aBar, i), 1, op.square)
+		if bBar != nil {
+			kernel.MatMat(bBar, -1, op.square, op.gainT, n, m)
+		}
+		if rBar != nil {
+			clear(op.product)
+			kernel.MatMat(op.product, 1, op.gain, multiplier, m, n)
+			kernel.MatMat(rBar, 1, op.product, op.gainT, m, m)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,86 @@
+package losses
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+	"gorgonia.org/gorgonia"
+
+	"github.com/lqgames/pace/autodiff"
+	"github.com/lqgames/pace/internal/matrix"
+)
+
+// respond solves the Riccati equations by the structure-preserving doubling algorithm of Chu, Fan and Lin (2005).
+func (g *genericPieces) respond(game autodiff.Game, k int, gains gorgonia.Nodes, live *gorgonia.Node) (value, gain *gorgonia.Node) {
+	own := game.Players[k]
+	var feedback gorgonia.Nodes
+	weights := gorgonia.Nodes{own.Q}
+	for j, other := range gains {
+		if j == k || other == nil {
+			continue
+		}
+		feedback = append(feedback, mul(game.Players[j].B, other))
+		if own.Cross[j] != nil {
+			weights = append(weights, mul(transpose(other), own.Cross[j], other))
+		}
+	}
+	gainFactor := mul(inverse(own.R), transpose(own.B))
+	identity := constant(live, matrix.Identity(game.A.Shape()[0]))
+	// A sample that is left out gets zeros, and then the plant x' = −x at no cost.
+	masks := multiples(live, identity)
+	a, q, spread := mul(masks, sub(game.A, feedback...)), mul(masks, add(weights...)), mul(masks, mul(own.B, gainFactor))
+	a = add(a, sub(masks, identity))
+
+	// The Cayley transform starts the iteration. Its equations are divided by twice the shift.
+	factors := cayleyFactors(a, spread, q)
+	half := constant(live, matrix.Scaled(0.5, matrix.Identity(game.A.Shape()[0])))
+	a, q, spread = sub(scaleEach(factors, a), half), scaleEach(factors, q), scaleEach(factors, spread)
+	aInverse := inverse(a)
+	pushed := mul(aInverse, spread)
+	w := inverse(add(transpose(a), mul(q, pushed)))
+	value = g.double(add(identity, transpose(w)), mul(pushed, w), mul(w, q, aInverse), identity)
+	return value, mul(gainFactor, value)
+}
+
+// double returns the limit of h, which is the stabilising solution of X = aᵀX(I + g·X)⁻¹a + h.
+func (g *genericPieces) double(a, spread, h, identity *gorgonia.Node) *gorgonia.Node {
+	for range g.depth {
+		v, aT := inverse(add(identity, mul(spread, h))), transpose(a)
+		va := mul(v, a)
+		a, spread, h = mul(a, va), add(spread, mul(a, v, spread, aT)), add(h, mul(aT, h, va))
+	}
+	g.remainders = append(g.remainders, a)
+	return h
+}
+
+// cayleyFactors returns a column with the reciprocal of twice each equation's shift.
+// The solution does not depend on the shift, so the factors count as constants.
+func cayleyFactors(a, spread, q *gorgonia.Node) *gorgonia.Node {
+	count, n := a.Shape()[0], a.Shape()[1]
+	return gorgonia.Must(autodiff.Apply(autodiff.Op{
+		Name: "Cayley shift", Shape: []int{count, 1}, Pure: true,
+		Forward: func(out []float64, in [][]float64) error {
+			for i := range out {
+				view := func(data []float64) *mat.Dense { return mat.NewDense(n, n, rowOf(data, i, n*n)) }
+				out[i] = 0.5 / cayleyShift(view(in[0]), view(in[1]), view(in[2]))
+			}
+			return nil
+		},
+	}, a, spread, q))
+}
+
+// cayleyShift is the geometric mean of the closed loop's poles, kept clear of A's eigenvalues.
+func cayleyShift(a, spread, q *mat.Dense) float64 {
+	n, _ := a.Dims()
+	hamiltonian := mat.NewDense(2*n, 2*n, nil)
+	matrix.Block(hamiltonian, 0, 0, n, n).Copy(a)
+	matrix.Block(hamiltonian, 0, n, n, n).Scale(-1, spread)
+	matrix.Block(hamiltonian, n, 0, n, n).Scale(-1, q)
+	matrix.Block(hamiltonian, n, n, n, n).Scale(-1, a.T())
+	logDet, _ := mat.LogDet(hamiltonian)
+	shift := math.Exp(logDet / float64(2*n))
+	for _, value := range matrix.Eigenvalues(a) {
+		shift = max(shift, 2*real(value))
+	}
+	return shift
+}

@@ -1,0 +1,146 @@
+package losses
+
+import (
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+	"gorgonia.org/gorgonia"
+
+	"github.com/lqgames/pace/autodiff"
+	"github.com/lqgames/pace/internal/matrix"
+)
+
+// Terms are the numbers of a [Game] as nodes of a graph: the first stage of the model.
+// Drift is n×1, or nil where there is none.
+type Terms struct {
+	A, Drift *gorgonia.Node
+	Players  []PlayerTerms
+
+	pieces pieces
+	// given holds the nodes that stand for the game's own numbers, and so do not depend on θ.
+	given    map[*gorgonia.Node]bool
+	unknowns map[string]*gorgonia.Node
+}
+
+// PlayerTerms are one player's [Terms]. Target is n×1, Delay is a scalar, and Limit is
+// a scalar or m×1. Those three and the entries of Cross are nil where there is none.
+type PlayerTerms struct {
+	autodiff.Player
+	Target, Delay, Limit *gorgonia.Node
+}
+
+// Terms adds the game's terms to the graph of theta, a vector with an entry for each parameter.
+// Call it inside [autodiff.Compile], to build on the model's stages in a graph of your own.
+func (g Game) Terms(theta *gorgonia.Node) (*Terms, error) {
+	g, err := g.checked()
+	if err != nil {
+		return nil, err
+	}
+	if theta == nil || sizeOf(theta) < g.count() {
+		return nil, fmt.Errorf("θ must be a node of %d entries", g.count())
+	}
+	return g.terms(theta, implicitPieces{})
+}
+
+func (g Game) terms(theta *gorgonia.Node, pieces pieces) (*Terms, error) {
+	t := &Terms{pieces: pieces, given: map[*gorgonia.Node]bool{}, unknowns: map[string]*gorgonia.Node{}}
+	given := func(m mat.Matrix) *gorgonia.Node {
+		if matrix.IsNil(m) {
+			return nil
+		}
+		node := constant(theta, m)
+		t.given[node] = true
+		return node
+	}
+	t.A, t.Drift = given(g.Plant.A), given(column(g.Drift))
+	for k, p := range g.Players {
+		player := PlayerTerms{Target: given(column(p.Target)), Limit: given(column(p.Limit))}
+		player.B, player.R = given(p.B), given(p.R)
+		if p.Weights == nil {
+			player.Q = given(p.Q)
+		} else {
+			player.Q = pieces.weights(p.Weights, window(theta, g.first(k), g.first(k+1)-g.first(k)))
+		}
+		for _, weight := range p.Cross {
+			player.Cross = append(player.Cross, given(weight))
+		}
+		if p.Delay > 0 {
+			player.Delay = window(given(column([]float64{p.Delay})), 0)
+			t.given[player.Delay] = true
+		}
+		t.Players = append(t.Players, player)
+	}
+	for i, u := range g.Unknowns {
+		t.unknowns[u.Name] = window(theta, g.weightCount()+i)
+	}
+	if g.Bind == nil {
+		return t, nil
+	}
+	if err := g.Bind(t, t.unknowns); err != nil {
+		return nil, err
+	}
+	return t, t.conform(g)
+}
+
+// conform checks the sizes of what Bind has put in, and gives a scalar or a row its term's shape.
+func (t *Terms) conform(g Game) (err error) {
+	if len(t.Players) != len(g.Players) {
+		return fmt.Errorf("the game has %d players, and Bind leaves %d", len(g.Players), len(t.Players))
+	}
+	fit := func(name string, node **gorgonia.Node, optional bool, shape ...int) {
+		switch {
+		case err != nil || *node == nil && optional:
+		case *node == nil || sizeOf(*node) != product(shape) || len(shape) == 2 && min(shape[0], shape[1]) > 1 && !hasShape(*node, shape):
+			err = fmt.Errorf("the %s that Bind gives must have the shape %v", name, shape)
+		default:
+			*node = window(*node, 0, shape...)
+		}
+	}
+	n := g.states()
+	fit("A", &t.A, false, n, n)
+	fit("drift", &t.Drift, true, n, 1)
+	for k := range t.Players {
+		p, m, of := &t.Players[k], g.inputs(k), fmt.Sprintf(" of player %d", k+1)
+		fit("B"+of, &p.B, false, n, m)
+		fit("Q"+of, &p.Q, false, n, n)
+		fit("R"+of, &p.R, false, m, m)
+		fit("target"+of, &p.Target, true, n, 1)
+		fit("delay"+of, &p.Delay, true)
+		if p.Limit != nil && sizeOf(p.Limit) > 1 {
+			fit("limit"+of, &p.Limit, true, m, 1)
+		}
+		p.Cross = slices.Concat(p.Cross, make(gorgonia.Nodes, len(t.Players)))[:len(t.Players)]
+		p.Cross[k] = nil
+		for j := range p.Cross {
+			fit("cross weight"+of, &p.Cross[j], true, g.inputs(j), g.inputs(j))
+		}
+	}
+	return err
+}
+
+// linear returns the terms that decide the gains.
+func (t *Terms) linear() autodiff.Game {
+	linear := autodiff.Game{A: t.A}
+	for _, p := range t.Players {
+		linear.Players = append(linear.Players, p.Player)
+	}
+	return linear
+}
+
+// affine reports whether the policies have offsets.
+func (t *Terms) affine() bool {
+	return t.Drift != nil || slices.ContainsFunc(t.Players, func(p PlayerTerms) bool { return p.Target != nil })
+}
+
+// varies reports whether a term is there and may depend on θ.
+func (t *Terms) varies(term *gorgonia.Node) bool { return term != nil && !t.given[term] }
+
+// all lists the terms that are there.
+func (t *Terms) all() gorgonia.Nodes {
+	nodes := gorgonia.Nodes{t.A, t.Drift}
+	for _, p := range t.Players {
+		nodes = append(append(nodes, p.B, p.Q, p.R, p.Target, p.Delay, p.Limit), p.Cross...)
+	}
+	return present(nodes...)
+}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lqgames/pace/bench"
 	"github.com/lqgames/pace/bench/internal/outdir"
 	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
@@ -55,6 +57,19 @@ func (a *app) onScenario(c *cobra.Command, least, most int, do func(ctx context.
 	return a.command(c, least, most, do)
 }
 
+// withScenario is onScenario for work that takes the loaded scenario, and the arguments after it.
+func (a *app) withScenario(
+	c *cobra.Command, least, most int, do func(ctx context.Context, s bench.Scenario, rest []string) error,
+) *cobra.Command {
+	return a.onScenario(c, least, most, func(ctx context.Context, args []string) error {
+		s, err := bench.Load(args[0], a.overrides...)
+		if err != nil {
+			return err
+		}
+		return do(ctx, s, args[1:])
+	})
+}
+
 func completeScenario(_ *cobra.Command, args []string, typed string) (names []cobra.Completion, _ cobra.ShellCompDirective) {
 	for _, name := range scenario.BuiltinNames() {
 		if len(args) == 0 && strings.HasPrefix(name, typed) {
@@ -82,13 +97,21 @@ func (a *app) load(name string, purpose scenario.Purpose) (*scenario.Scenario, e
 	return s, err
 }
 
+func (a *app) options() bench.Options {
+	return bench.Options{Out: a.out, Warn: func(warning string) { a.warn([]string{warning}) }}
+}
+
+// show prints a result of package bench, and returns the error that came with it.
+func (a *app) show(result bench.Report, failure error) error {
+	return cmp.Or(a.print(result, result.Text(a.columns())), failure)
+}
+
 // folder checks --out before the work starts. It returns nil without that flag.
 func (a *app) folder(names ...string) (*outdir.Folder, error) {
 	if a.out == "" {
 		return nil, nil
 	}
-	folder, err := outdir.Open(a.out, append(names, "result.json", "report.html")...)
-	return &folder, err
+	return &outdir.Folder{Path: a.out}, report.Prepare(a.out, names...)
 }
 
 // finish prints the result, and then saves it, so that a failure to save loses nothing.
@@ -96,7 +119,7 @@ func (a *app) finish(result any, page *report.Page) error {
 	if err := a.print(result, page.Text(a.columns())); err != nil {
 		return err
 	}
-	return a.save(result, page)
+	return report.Save(a.out, result, page)
 }
 
 func (a *app) print(result any, text string) (err error) {
@@ -107,17 +130,6 @@ func (a *app) print(result any, text string) (err error) {
 	}
 	a.printed = err == nil
 	return err
-}
-
-func (a *app) save(result any, page *report.Page) error {
-	folder, err := a.folder()
-	if folder == nil || err != nil {
-		return err
-	}
-	if err := folder.JSON("result.json", result); err != nil {
-		return err
-	}
-	return page.Save(*folder)
 }
 
 // between checks a numeric flag.

@@ -15,9 +15,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lqgames/pace/bench"
 	"github.com/lqgames/pace/bench/internal/build"
-	"github.com/lqgames/pace/bench/internal/document"
-	"github.com/lqgames/pace/bench/internal/outdir"
 )
 
 // Main runs the command line of the process, and exits.
@@ -50,7 +49,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	switch {
 	case !a.started:
 		code, err = 2, fmt.Errorf("%w\nSee `%s --help`", err, command.CommandPath())
-	case errors.As(err, new(*document.Error)), errors.As(err, new(*outdir.RefusedError)), errors.As(err, new(usageError)):
+	case bench.IsInputError(err), errors.As(err, new(usageError)):
 		code = 2
 	case errors.Is(err, context.Canceled):
 		err = errors.New("interrupted" + a.resumeHint)

@@ -33,23 +33,28 @@ func (a *app) progress() *progress {
 	return new(progress)
 }
 
-func (p *progress) Start(left, total int) {
-	if p.terminal == nil || left == 0 {
-		return
-	}
-	description := ""
-	if left < total {
-		description = "resuming"
-	}
-	p.bar = progressbar.NewOptions(left, progressbar.OptionSetWriter(p.terminal), progressbar.OptionSetDescription(description),
-		progressbar.OptionShowCount(), progressbar.OptionSetPredictTime(true), progressbar.OptionSetRenderBlankState(true),
-		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
-}
+func (p *progress) Start(left, total int) { p.show(total-left, total) }
 
 func (p *progress) Step() {
 	if p.bar != nil {
 		_ = p.bar.Add(1)
 	}
+}
+
+// show starts the bar at its first call, and moves it on by one at each later one.
+func (p *progress) show(done, total int) {
+	if p.bar != nil || p.terminal == nil || done == total {
+		p.Step()
+		return
+	}
+	description := ""
+	if done > 0 {
+		description = "resuming"
+	}
+	p.bar = progressbar.NewOptions(total-done,
+		progressbar.OptionSetWriter(p.terminal), progressbar.OptionSetDescription(description),
+		progressbar.OptionShowCount(), progressbar.OptionSetPredictTime(true), progressbar.OptionSetRenderBlankState(true),
+		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 }
 
 func (p *progress) finish() {

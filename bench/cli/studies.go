@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lqgames/pace/bench"
 	"github.com/lqgames/pace/bench/internal/limits"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/bench/internal/study"
@@ -31,34 +33,58 @@ func (f *drawFlags) add(c *cobra.Command, runs int) *cobra.Command {
 	return f.studyFlags.add(c)
 }
 
-func (a *app) draws(name string, f drawFlags) (source scenario.Source, draws study.Draws, err error) {
-	draws = study.Draws{Runs: f.runs, LogGuess: f.logGuess}
-	if f.guess != "" || f.logGuess {
-		first, second, _ := strings.Cut(f.guess, ":")
-		low, lowOK := text.Float(first)
-		high, highOK := text.Float(second)
-		if !(lowOK && highOK && low >= 0 && high >= low && high > 0 && high < math.MaxFloat64) || f.logGuess && low == 0 {
-			return source, draws, usagef("--guess is %q; write LO:HI with 0 <= LO <= HI, such as 0:10, and LO above 0 for --log-guess", f.guess)
-		}
-		draws.Guess = &[2]float64{low, high}
+// seeded returns the overrides with that of --seed.
+func (a *app) seeded(f drawFlags) []string {
+	if f.seed == "" {
+		return a.overrides
 	}
-	if err := between("runs", f.runs, 1, limits.Runs); err != nil {
-		return source, draws, err
-	}
-	if f.seed != "" {
-		a.overrides = append(a.overrides, "seed="+f.seed)
-	}
-	source, err = scenario.Open(name, a.overrides...)
-	return source, draws, err
+	return append(a.overrides, "seed="+f.seed)
 }
 
-func parseAxes(specs []string) (axes []study.Axis, err error) {
+func (f drawFlags) guesses() (ends [2]float64, err error) {
+	if f.guess == "" && !f.logGuess {
+		return ends, nil
+	}
+	first, second, _ := strings.Cut(f.guess, ":")
+	low, lowOK := text.Float(first)
+	high, highOK := text.Float(second)
+	if !lowOK || !highOK || high == 0 {
+		return ends, usagef("--guess is %q; write LO:HI with 0 <= LO <= HI, such as 0:10", f.guess)
+	}
+	return [2]float64{low, high}, nil
+}
+
+// studyFunc is a study of package bench.
+type studyFunc func(context.Context, bench.Scenario, bench.StudyOptions) (*bench.StudyResult, error)
+
+func (a *app) study(ctx context.Context, name string, f drawFlags, do studyFunc) error {
+	guess, err := f.guesses()
+	if err := cmp.Or(err, between("runs", f.runs, 1, limits.Runs)); err != nil {
+		return err
+	}
+	s, err := bench.Load(name, a.seeded(f)...)
+	if err != nil {
+		return err
+	}
+	e, bar, err := a.execution(f.studyFlags)
+	if err != nil {
+		return err
+	}
+	result, err := do(ctx, s, bench.StudyOptions{
+		Options: a.options(), Runs: f.runs, Guess: guess, LogGuess: f.logGuess,
+		Workers: e.Workers, Shard: e.Shard.Index, Shards: e.Shard.Count, Progress: e.Progress,
+	})
+	bar.finish()
+	return a.showStudy(result, err, f.format)
+}
+
+func parseAxes(specs []string) (axes []bench.Axis, err error) {
 	for _, spec := range specs {
 		axis, err := study.ParseAxis(spec)
 		if err != nil {
 			return nil, usageError{err}
 		}
-		axes = append(axes, axis)
+		axes = append(axes, bench.Axis(axis))
 	}
 	return axes, nil
 }
@@ -72,14 +98,10 @@ func (a *app) montecarlo() *cobra.Command {
 	return flags.add(a.onScenario(&cobra.Command{
 		Use:     "montecarlo SCENARIO",
 		Short:   "Run from many random first guesses and noise seeds",
-		Long:    "Run from many random first guesses and noise seeds. A run has converged when both final errors are under 20 %.",
+		Long:    "Run from many random first guesses and noise seeds. A run has converged when all its final errors are under 20 %.",
 		Example: "  pace montecarlo steering --runs 100 --guess 0:10 --out study",
 	}, 1, 1, func(ctx context.Context, args []string) error {
-		source, draws, err := a.draws(args[0], flags)
-		if err != nil {
-			return err
-		}
-		return a.study(ctx, &study.MonteCarlo{Scenario: source, Draws: draws}, flags.studyFlags)
+		return a.study(ctx, args[0], flags, bench.MonteCarlo)
 	}), 100)
 }
 
@@ -96,30 +118,30 @@ func (a *app) compare() *cobra.Command {
 		Long: "Put methods, rules or engines side by side, on the same guesses and noise.\n\n" +
 			"--search-rate gives each rule that needs a rate the one with which most runs converge, and then settle soonest.",
 		Example: "  pace compare hri --methods pace,complete-info,observer\n  pace compare steering --rules sgd,adam@0.05,gauss-newton --search-rate --runs 5 --guess 0:10",
-	}, 1, 1, func(ctx context.Context, args []string) (err error) {
+	}, 1, 1, func(ctx context.Context, args []string) error {
 		var specs []string
 		for i, list := range lists {
 			if list != "" {
 				specs = append(specs, "learner."+keys[i]+"="+list)
 			}
 		}
-		settings := new(study.Compare)
-		if settings.Axes, err = parseAxes(append(specs, vary...)); err != nil {
+		axes, err := parseAxes(append(specs, vary...))
+		if err != nil {
 			return err
-		} else if settings.Axes == nil {
+		}
+		if axes == nil {
 			return usagef("there is nothing to compare; give --methods, --rules, --engines or --vary")
 		}
+		var searched study.Axis
 		if search || rates != defaultRates {
-			axes, err := parseAxes([]string{"rates=" + rates})
-			if err != nil {
-				return err
+			if searched, err = study.ParseAxis("rates=" + rates); err != nil {
+				return usageError{err}
 			}
-			settings.Rates = axes[0].Values
 		}
-		if settings.Scenario, settings.Draws, err = a.draws(args[0], flags); err != nil {
-			return err
+		compare := func(ctx context.Context, s bench.Scenario, options bench.StudyOptions) (*bench.StudyResult, error) {
+			return bench.Compare(ctx, s, axes, searched.Values, options)
 		}
-		return a.study(ctx, settings, flags.studyFlags)
+		return a.study(ctx, args[0], flags, compare)
 	})
 	for i, key := range keys {
 		c.Flags().StringVar(&lists[i], key+"s", "", fmt.Sprintf("the %ss, as a `list` with commas%s", key, []string{"", "; rule@rate fixes a rate", ""}[i]))
@@ -144,27 +166,20 @@ func (a *app) sweep() *cobra.Command {
 		Long:    "Run over a grid of scenario keys: a line plot for one key, and heat maps for more.\n--stability-map searches the rates that work at each history, as in the paper.",
 		Example: "  pace sweep steering --vary learner.history=5,15,35 --vary learner.rate=0.01:10:7:log --out grid\n  pace sweep steering --stability-map --histories 5,35 --out map",
 	}, 1, 1, func(ctx context.Context, args []string) error {
-		source, draws, err := a.draws(args[0], flags)
-		if err != nil {
-			return err
-		}
-		if mapped == (len(vary) > 0) || mapped && (draws.Runs > 1 || draws.Guess != nil) {
+		if mapped == (len(vary) > 0) || mapped && (flags.runs != 1 || flags.guess != "" || flags.logGuess) {
 			return usagef("give --vary, or else --stability-map without --runs and --guess")
 		}
-		if stability.Scenario = source; mapped {
-			if stability.Histories, err = wholeNumbers("histories", histories, 1, limits.History); err != nil {
-				return err
-			}
-			if len(stability.Methods) == 0 || !(stability.Unstable > 0 && stability.Unstable < math.MaxFloat64) {
-				return usagef("the map needs --methods, and a positive --unstable-above")
-			}
-			return a.study(ctx, stability, flags.studyFlags)
+		if mapped {
+			return a.stabilityMap(ctx, args[0], stability, histories, flags)
 		}
 		axes, err := parseAxes(vary)
 		if err != nil {
 			return err
 		}
-		return a.study(ctx, &study.Sweep{Scenario: source, Axes: axes, Draws: draws}, flags.studyFlags)
+		sweep := func(ctx context.Context, s bench.Scenario, options bench.StudyOptions) (*bench.StudyResult, error) {
+			return bench.Sweep(ctx, s, axes, options)
+		}
+		return a.study(ctx, args[0], flags, sweep)
 	})
 	varyFlag(c, &vary)
 	c.Flags().BoolVar(&mapped, "stability-map", false, "search the smallest converging and the smallest unstable rate")
@@ -172,6 +187,19 @@ func (a *app) sweep() *cobra.Command {
 	c.Flags().StringSliceVar(&stability.Methods, "methods", []string{"pace", "complete-info"}, "the map's methods")
 	c.Flags().Float64Var(&stability.Unstable, "unstable-above", 10, "the estimate beyond which the map counts learning as unstable")
 	return flags.add(c, 1)
+}
+
+func (a *app) stabilityMap(ctx context.Context, name string, m *study.StabilityMap, histories string, f drawFlags) (err error) {
+	if m.Scenario, err = scenario.Open(name, a.seeded(f)...); err != nil {
+		return err
+	}
+	if m.Histories, err = wholeNumbers("histories", histories, 1, limits.History); err != nil {
+		return err
+	}
+	if len(m.Methods) == 0 || !(m.Unstable > 0 && m.Unstable < math.MaxFloat64) {
+		return usagef("the map needs --methods, and a positive --unstable-above")
+	}
+	return a.studyPaper(ctx, m, f.studyFlags)
 }
 
 // wholeNumbers reads a flag that is written as the values of --vary.
@@ -198,7 +226,7 @@ func (a *app) reproduce() *cobra.Command {
 		Short:   "Make every figure and table of the paper, and judge its claims",
 		Long:    "Make every figure and table of the paper, and judge each claim by a stated rule.\nA claim that does not hold is a result, and leaves the exit code at 0.",
 		Example: "  pace reproduce --quick --out paper",
-	}, 0, 0, func(ctx context.Context, _ []string) error { return a.study(ctx, &settings, flags) })
+	}, 0, 0, func(ctx context.Context, _ []string) error { return a.studyPaper(ctx, &settings, flags) })
 	c.Flags().BoolVar(&settings.Quick, "quick", false, "take 40 starts for 500, and 7 histories for 50")
 	return flags.add(c)
 }

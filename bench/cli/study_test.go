@@ -48,9 +48,12 @@ func TestATaskOfAJobArraySaysWhichShareItRunsAndCanRunAll(t *testing.T) {
 	for name, value := range map[string]string{"ID": "5", "MIN": "1", "MAX": "7", "COUNT": "4", "STEP": "1"} {
 		t.Setenv("SLURM_ARRAY_TASK_"+name, value)
 	}
-	stdout, stderr := pace(t, 0, with(smallStudy, "--out", t.TempDir(), "--json")...)
-	require.JSONEq(t, `{"format": 1, "shard": 3, "shards": 4, "shard_runs": 2, "total_runs": 9}`, stdout)
-	require.Regexp(t, "shard 3/4, with 2 of the study's 9 runs, as task 5 .*--shard off", stderr)
+	share := with(smallStudy, "--out", t.TempDir())
+	stdout, stderr := pace(t, 0, share...)
+	require.Contains(t, stdout, "Shard 3/4 is done: 2 of the study's 9 runs.")
+	require.Regexp(t, "shard 3/4 alone, as task 5 .*--shard off", stderr)
+	get := answer(t, 0, share...)
+	require.Equal(t, []any{3.0, 4.0, 2.0, 9.0}, []any{get("shard"), get("shards"), get("shard_runs"), get("total_runs")})
 	require.Equal(t, 9.0, answer(t, 0, with(smallStudy, "--shard", "off")...)("runs"))
 	t.Setenv("PACE_SHARD", "off")
 	require.Equal(t, 9.0, answer(t, 0, smallStudy...)("runs"))

@@ -20,6 +20,14 @@ func (s Shard) String() string { return fmt.Sprintf("%d/%d", s.Index, s.Count) }
 // Share returns how many of that many jobs are the shard's.
 func (s Shard) Share(jobs int) int { return (jobs + s.Count - s.Index) / s.Count }
 
+// Check reports a shard that cannot exist.
+func (s Shard) Check() error {
+	if s.Index < 1 || s.Index > s.Count || s.Count > maxShards {
+		return fmt.Errorf("it is %v, and must be i/n with i from 1 to n and n up to %d", s, maxShards)
+	}
+	return nil
+}
+
 // ParseShard reads "i/n", or "off" for all the jobs.
 func ParseShard(text string) (Shard, error) {
 	if slices.Contains([]string{"off", "none", "all"}, strings.ToLower(text)) {
@@ -28,7 +36,7 @@ func ParseShard(text string) (Shard, error) {
 	first, second, _ := strings.Cut(text, "/")
 	index, _ := strconv.Atoi(first) // zero is refused below
 	count, _ := strconv.Atoi(second)
-	if index < 1 || index > count || count > maxShards {
+	if (Shard{index, count}).Check() != nil {
 		return Whole, fmt.Errorf("--shard is %q; write i/n, with i from 1 to n and n up to %d, or off", text, maxShards)
 	}
 	return Shard{index, count}, nil

@@ -35,7 +35,7 @@ type Plan struct {
 type Header struct {
 	Format int `json:"format"`
 	// Builds made the runs. Only with one are the results those of a single process, to the bit.
-	Builds   []build.Info `json:"builds"`
+	Builds   []build.Info `json:"builds,omitempty"`
 	Warnings []string     `json:"warnings,omitempty"`
 }
 

@@ -3,7 +3,6 @@ package nonlinear
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 
 	"gorgonia.org/gorgonia"
@@ -23,6 +22,18 @@ const (
 	Euler = Integrator(ilq.Euler)
 	// Discrete takes the dynamics for the next state, and sums the costs without the factor dt.
 	Discrete = Integrator(ilq.Discrete)
+)
+
+// Engine is how a learner differentiates the players' best responses.
+type Engine int
+
+const (
+	// Implicit differentiates their conditions of optimality. It is exact and the fastest.
+	Implicit Engine = iota
+	// Unrolled carries derivatives through the iterations that find them, and reads no Hessian.
+	Unrolled
+	// Numeric takes central differences.
+	Numeric
 )
 
 // Game describes a game.
@@ -130,20 +141,10 @@ func Compile(game Game) (*Model, error) {
 
 // evaluator returns an evaluator at the parameters, which must be exactly the game's.
 func (m *Model) evaluator(parameters map[string]float64) (*ilq.Evaluator, error) {
-	e, names := m.core().NewEvaluator(), m.core().Parameters()
-	for _, name := range slices.Sorted(maps.Keys(parameters)) {
-		if !slices.Contains(names, name) {
-			return nil, fmt.Errorf("the game has no parameter %q; it has %q", name, names)
-		}
-	}
-	for i, name := range names {
-		value, given := parameters[name]
-		if !given || !kernel.Finite(value) {
-			return nil, fmt.Errorf("the parameter %q needs a finite value", name)
-		}
-		e.Theta[i] = value
-	}
-	return e, nil
+	theta, err := m.core().Theta(parameters)
+	e := m.core().NewEvaluator()
+	copy(e.Theta, theta)
+	return e, err
 }
 
 func checkVector(name string, v []float64, length int) error {

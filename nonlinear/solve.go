@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/ilq"
-	"github.com/lqgames/pace/internal/kernel"
 )
 
 // Settings steer [Model.Solve]. The zero value works for a game without parameters.
@@ -33,6 +33,8 @@ type Solution struct {
 	Gains          []*mat.Dense
 	// Costs has each player's cost of the trajectory.
 	Costs []float64
+	// P has half the Hessian of each player's cost to go from the first state, in the last LQ game.
+	P []*mat.SymDense
 	// Minimum tells, for each player, whether the trajectory is a strict local minimum of its cost against the others'
 	// policies. Where it is false the player is only stationary, and the solution is no equilibrium that is proved.
 	Minimum []bool
@@ -51,7 +53,7 @@ type Solution struct {
 
 // ConvergenceError reports an iteration that ended short of an equilibrium.
 type ConvergenceError struct {
-	// Last is the last iterate. It is no equilibrium, and its Minimum is nil.
+	// Last is the last iterate. It is no equilibrium, and its P and Minimum are nil.
 	Last *Solution
 	// Cause is why the iteration ended.
 	Cause error
@@ -81,15 +83,15 @@ func (e *ConvergenceError) Unwrap() error { return e.Cause }
 func (m *Model) Solve(ctx context.Context, x []float64, settings Settings) (*Solution, error) {
 	shape := m.core().Shape()
 	e, err := m.evaluator(settings.Parameters)
-	if err = errors.Join(err, checkVector("the state", x, shape.States), settings.validate(shape)); err != nil {
+	limits := ilq.Settings{Iterations: settings.Iterations, Tolerance: settings.Tolerance, Inputs: settings.Inputs}
+	start := errors.Join(checkVector("the state", x, shape.States), checkVector("the time", []float64{settings.Time}, 1))
+	if err = errors.Join(err, start, limits.Validate(shape)); err != nil {
 		return nil, err
 	}
 	plan := ilq.NewPlan(shape)
-	for i := 0; i < shape.Steps && len(settings.Inputs) > 0; i++ {
-		copy(plan.Inputs[i], settings.Inputs[min(i, len(settings.Inputs)-1)])
-	}
-	limits := ilq.Settings{Iterations: settings.Iterations, Tolerance: settings.Tolerance}
-	outcome, err := ilq.NewSolver(shape, e).Solve(ctx, plan, x, settings.Time, limits)
+	plan.Reset(settings.Inputs)
+	solver := ilq.NewSolver(shape, e)
+	outcome, err := solver.Solve(ctx, plan, x, settings.Time, limits)
 	var notFinite *ilq.NotFiniteError
 	switch {
 	case err != nil && ctx.Err() != nil:
@@ -109,29 +111,16 @@ func (m *Model) Solve(ctx context.Context, x []float64, settings Settings) (*Sol
 	}
 	for k := range shape.Inputs {
 		s.Minimum = append(s.Minimum, e.NewResponder(k).AtMinimum(plan))
+		s.P = append(s.P, mat.NewSymDense(shape.States, slices.Clone(solver.Curvature(k))))
+		s.P[k].ScaleSym(0.5, s.P[k])
 	}
 	return s, nil
 }
 
-func (s Settings) validate(shape ilq.Shape) error {
-	if s.Iterations < 0 || !(s.Tolerance >= 0 && s.Tolerance < 1) || !kernel.Finite(s.Time) {
-		return errors.New("the iterations must not be negative, the tolerance must lie in [0, 1), and the time be finite")
-	}
-	if len(s.Inputs) > shape.Steps {
-		return fmt.Errorf("the first guess has %d rows of inputs, and the horizon %d steps", len(s.Inputs), shape.Steps)
-	}
-	for i, row := range s.Inputs {
-		if err := checkVector(fmt.Sprintf("row %d of the first guess", i+1), row, shape.AllInputs()); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // BestResponse returns the first input of a player's best response to the others' policies, if the parameters have
-// the given values. The derivative is that input's by the game's Parameters, a column each, or nil if there are none.
+// the given values. It also returns that input's derivative, with a column for each of the game's Parameters, or nil.
 // It is exact: it follows from the response's conditions of optimality, and not from the iterations that found it.
-func (s *Solution) BestResponse(player int, parameters map[string]float64) (u []float64, derivative *mat.Dense, err error) {
+func (s *Solution) BestResponse(player int, parameters map[string]float64) ([]float64, *mat.Dense, error) {
 	if s.model == nil || player < 0 || player >= len(s.plan.Costs) {
 		return nil, nil, fmt.Errorf("the solution has no player of index %d", player)
 	}
@@ -140,14 +129,14 @@ func (s *Solution) BestResponse(player int, parameters map[string]float64) (u []
 		return nil, nil, err
 	}
 	responder := e.NewResponder(player)
-	u = make([]float64, s.model.core().Shape().Inputs[player])
-	if err := responder.Respond(u, s.plan); err != nil {
+	u := make([]float64, s.model.core().Shape().Inputs[player])
+	if err := responder.Respond(u, s.plan, s.plan.States[0]); err != nil {
 		return nil, nil, err
 	}
 	if len(e.Theta) == 0 {
 		return u, nil, nil
 	}
-	derivative = mat.NewDense(len(u), len(e.Theta), nil)
+	derivative := mat.NewDense(len(u), len(e.Theta), nil)
 	if err := responder.Sensitivity(derivative.RawMatrix().Data); err != nil {
 		return nil, nil, err
 	}

@@ -232,7 +232,8 @@ func TestTheThreeJacobiansOfAWindowAgree(t *testing.T) {
 		copy(planner.Evaluator.Theta, truth)
 		window, x := model.NewWindow(4, truth, []int{0, 1, 2}), random.Vector(3)
 		for i := range 6 {
-			require.NoError(t, planner.Advance(t.Context(), x, 0.1*float64(i)))
+			planner.Advance(0.1 * float64(i))
+			require.NoError(t, planner.Solve(t.Context(), x))
 			window.Push(planner.Plan)
 			copy(x, planner.Plan.States[1])
 		}

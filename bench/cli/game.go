@@ -14,8 +14,8 @@ import (
 
 func (a *app) equilibrium(name string, purpose scenario.Purpose) (*scenario.Scenario, *riccati.Solution, error) {
 	s, err := a.load(name, purpose)
-	if err != nil {
-		return nil, nil, err
+	if err != nil || s.Nonlinear != nil {
+		return s, nil, err
 	}
 	solution, err := riccati.Nash(s.Game(), nil)
 	return s, solution, err
@@ -26,10 +26,13 @@ func (a *app) solve() *cobra.Command {
 		Use:     "solve SCENARIO",
 		Short:   "Find the feedback Nash equilibrium of any number of players (one: LQR)",
 		Example: "  pace solve hri\n  pace solve hri --set players.robot.r=4 --json",
-	}, 1, 1, func(_ context.Context, args []string) error {
+	}, 1, 1, func(ctx context.Context, args []string) error {
 		s, solution, err := a.equilibrium(args[0], scenario.ForSolve)
 		if err != nil {
 			return err
+		}
+		if s.Nonlinear != nil {
+			return a.solveNonlinear(ctx, s)
 		}
 		return a.finish(present.Solution(s, solution))
 	})

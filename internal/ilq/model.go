@@ -6,8 +6,11 @@
 package ilq
 
 import (
+	"fmt"
+	"maps"
 	"slices"
 
+	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/tape"
 )
 
@@ -167,6 +170,24 @@ func (m *Model) Shape() Shape { return m.shape }
 
 // Parameters returns the names of the entries of θ, to be read and not changed.
 func (m *Model) Parameters() []string { return m.parameters }
+
+// Theta returns the parameters' values in order. Each needs a finite one, and no other name may have one.
+func (m *Model) Theta(values map[string]float64) ([]float64, error) {
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		if !slices.Contains(m.parameters, name) {
+			return nil, fmt.Errorf("the game has no parameter %q; it has %q", name, m.parameters)
+		}
+	}
+	theta := make([]float64, len(m.parameters))
+	for i, name := range m.parameters {
+		value, given := values[name]
+		if !given || !kernel.Finite(value) {
+			return nil, fmt.Errorf("the parameter %q needs a finite value", name)
+		}
+		theta[i] = value
+	}
+	return theta, nil
+}
 
 // InPlant reports whether the dynamics use an entry of θ.
 func (m *Model) InPlant(parameter int) bool { return m.inPlant[parameter] }

@@ -49,12 +49,15 @@ func (p *Plan) Set(other *Plan) {
 	copy(p.Costs, other.Costs)
 }
 
-// Reset sets the inputs and gains to zero.
-func (p *Plan) Reset() {
+// Reset makes the plan a first guess with no feedback. The last row of inputs serves all later steps, and nil is zeros.
+func (p *Plan) Reset(inputs [][]float64) {
 	for i := range p.Inputs {
 		clear(p.States[i])
 		clear(p.Inputs[i])
 		clear(p.Gains[i])
+		if len(inputs) > 0 {
+			copy(p.Inputs[i], inputs[min(i, len(inputs)-1)])
+		}
 	}
 }
 

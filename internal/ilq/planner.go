@@ -7,7 +7,7 @@ import (
 
 // Planner solves a game again at every sample, over a horizon that recedes. It is not safe for concurrent use.
 type Planner struct {
-	// Plan is the last equilibrium, moved on by a step for each solve that has failed since.
+	// Plan is the last equilibrium, moved on to the present sample.
 	Plan *Plan
 	// Evaluator holds the parameters, for the caller to set.
 	Evaluator *Evaluator
@@ -15,35 +15,48 @@ type Planner struct {
 
 	solver *Solver
 	trial  *Plan
-	// warm tells that Plan is an equilibrium of the sample before, which the next solve continues.
-	warm bool
+	// age counts the samples since Plan was found. From the horizon on, nothing of it is left.
+	age int
 }
 
 // NewPlanner returns a planner that has no plan yet.
 func (m *Model) NewPlanner() *Planner {
 	e := m.NewEvaluator()
-	return &Planner{Plan: NewPlan(m.shape), Evaluator: e, solver: NewSolver(m.shape, e), trial: NewPlan(m.shape)}
+	p := &Planner{Plan: NewPlan(m.shape), Evaluator: e, solver: NewSolver(m.shape, e), trial: NewPlan(m.shape)}
+	p.Forget()
+	return p
 }
 
-// Forget makes the next solve start from zero inputs, as it must when its state does not follow from the last.
-func (p *Planner) Forget() { p.warm = false }
+// Forget drops the plan, as is right when the next state does not follow from the last.
+func (p *Planner) Forget() { p.age = len(p.Plan.Inputs) }
 
-// Advance solves the game from the next sample. It continues the last equilibrium, or else starts from zero inputs.
-func (p *Planner) Advance(ctx context.Context, x []float64, t float64) error {
+// HasPlan reports whether Plan says anything of the present sample.
+func (p *Planner) HasPlan() bool { return p.age < len(p.Plan.Inputs) }
+
+// Advance moves on to the next sample, at the time t.
+func (p *Planner) Advance(t float64) {
 	p.Plan.Shift()
 	p.Plan.Time = t
-	if p.warm {
+	p.age++
+}
+
+// Solve replaces the plan by an equilibrium from the state x, or fails and leaves it.
+// It continues the last equilibrium if it can, and else starts from the given inputs.
+func (p *Planner) Solve(ctx context.Context, x []float64) error {
+	var outcome Outcome
+	var err error
+	if p.HasPlan() {
 		p.trial.Set(p.Plan)
-		if _, err := p.solver.Solve(ctx, p.trial, x, t, p.Settings); err == nil {
-			p.Plan, p.trial = p.trial, p.Plan
-			return nil
-		}
+		outcome, err = p.solver.Solve(ctx, p.trial, x, p.Plan.Time, p.Settings)
 	}
-	p.trial.Reset()
-	outcome, err := p.solver.Solve(ctx, p.trial, x, t, p.Settings)
-	if p.warm = err == nil; err != nil {
-		return fmt.Errorf("iterated LQ did not converge at t = %.6g, after %d iterations: %w", t, outcome.Iterations, err)
+	if !p.HasPlan() || err != nil {
+		p.trial.Reset(p.Settings.Inputs)
+		outcome, err = p.solver.Solve(ctx, p.trial, x, p.Plan.Time, p.Settings)
 	}
-	p.Plan, p.trial = p.trial, p.Plan
+	if err != nil {
+		return fmt.Errorf("iterated LQ did not converge at t = %.6g, after %d iterations: %w",
+			p.Plan.Time, outcome.Iterations, err)
+	}
+	p.Plan, p.trial, p.age = p.trial, p.Plan, 0
 	return nil
 }

@@ -69,10 +69,10 @@ func (r *Responder) AtMinimum(plan *Plan) bool {
 	return r.problem.solveAt(0)
 }
 
-// Respond sets u to the first input of the player's best response, from the plan's first state.
-// It starts from the plan's own trajectory, so the answer depends on nothing but the plan and the parameters.
-func (r *Responder) Respond(u []float64, plan *Plan) error {
-	if err := r.minimise(plan); err != nil {
+// Respond sets u to the first input of the player's best response, from the state x at the plan's time.
+// It starts from the plan's own policies, so the answer depends on nothing but those and the parameters.
+func (r *Responder) Respond(u []float64, plan *Plan, x []float64) error {
+	if err := r.minimise(plan, x); err != nil {
 		return fmt.Errorf("the best response of player %d at t = %.6g: %w", r.player+1, plan.Time, err)
 	}
 	floats.SubTo(u, r.own(r.path.Inputs[0]), r.problem.Offsets[0])
@@ -81,9 +81,9 @@ func (r *Responder) Respond(u []float64, plan *Plan) error {
 
 func (r *Responder) own(u []float64) []float64 { return u[r.first : r.first+r.count] }
 
-func (r *Responder) minimise(plan *Plan) error {
+func (r *Responder) minimise(plan *Plan, x []float64) error {
 	r.path.Set(plan)
-	if !r.follow(r.path, plan, plan.States[0]) {
+	if !r.follow(r.path, plan, x) {
 		return r.err()
 	}
 	level := 0

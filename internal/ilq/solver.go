@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -17,6 +18,24 @@ type Settings struct {
 	Iterations int
 	// Tolerance is the residual at which the iteration stops; default 1e-10.
 	Tolerance float64
+	// Inputs is the first guess of a [Planner], as for [Plan.Reset].
+	Inputs [][]float64
+}
+
+// Validate checks the settings for a game.
+func (s Settings) Validate(shape Shape) error {
+	if s.Iterations < 0 || !(s.Tolerance >= 0 && s.Tolerance < 1) {
+		return errors.New("the iterations must not be negative, and the tolerance must lie from 0 to under 1")
+	}
+	if len(s.Inputs) > shape.Steps {
+		return fmt.Errorf("the first guess has %d rows of inputs, and the horizon %d steps", len(s.Inputs), shape.Steps)
+	}
+	for i, row := range s.Inputs {
+		if len(row) != shape.AllInputs() || !kernel.Finite(row...) {
+			return fmt.Errorf("row %d of the first guess is %v; it needs %d finite inputs", i+1, row, shape.AllInputs())
+		}
+	}
+	return nil
 }
 
 // Outcome says how an iteration ended.
@@ -123,6 +142,9 @@ func (s *Solver) Solve(ctx context.Context, plan *Plan, x []float64, t float64, 
 		}
 	}
 }
+
+// Curvature returns a view of the Hessian of a player's cost to go from the first state, in the last LQ game.
+func (s *Solver) Curvature(player int) []float64 { return s.game.Values[0][player].Hessian }
 
 // schedule lowers the regularisation by a level an iteration. Each time that it has had to rise, it waits longer
 // before it falls, so that the iteration cannot cycle between two levels.

@@ -179,7 +179,7 @@ func (w *Window) respond(s *sample, differentiate bool) error {
 		}
 		first, end := model.shape.Span(k)
 		kept.found = false
-		if err := responder.Respond(s.u[first:end], s.plan); err != nil {
+		if err := responder.Respond(s.u[first:end], s.plan, s.plan.States[0]); err != nil {
 			return err
 		}
 		if differentiate {
@@ -237,7 +237,7 @@ func (w *Window) unroll(jacobian *mat.Dense, col int, samples []*sample, restart
 	for i, s := range samples[:len(samples)-1] {
 		var u []dual.Number
 		for _, responder := range w.responders {
-			if err := responder.minimise(s.plan); err != nil {
+			if err := responder.minimise(s.plan, s.plan.States[0]); err != nil {
 				return err
 			}
 			own, err := responder.Unroll(theta)

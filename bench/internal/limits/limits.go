@@ -27,6 +27,13 @@ const (
 	Memory         = 4 << 30
 )
 
+// The limits of a nonlinear game: its states and inputs together, the steps of its horizon, and a solve's iterations.
+const (
+	NonlinearVariables  = 128
+	NonlinearSteps      = 100_000
+	NonlinearIterations = 100_000
+)
+
 // StackBytes estimates the memory of one stack with its engine.
 func StackBytes(states, inputs, history, parameters int, engine string) float64 {
 	n, samples := float64(states), float64(history)

@@ -129,6 +129,9 @@ func (r *run) likelyCause() string {
 			return "each agent takes its learning peer for an expert, so their errors can feed each other. Use the method pace"
 		}
 	}
+	if r.Nonlinear != nil {
+		return "the plans do not hold the state. Lengthen the horizon, add a terminal cost, or try closer guesses"
+	}
 	return "the estimates gave gains that do not stabilise the sampled plant. " +
 		"Try closer guesses, a shorter dt, or under noise the rule kalman"
 }

@@ -34,6 +34,8 @@ type Row struct {
 	Drift float64
 	// Agents have taken this step. A player that is no such agent, as one with a fixed gain, has nil.
 	Agents []*agents.Agent
+	// Planners take their place in a nonlinear game.
+	Planners []*agents.NonlinearAgent
 }
 
 // Options choose what a run does beside running.
@@ -71,7 +73,7 @@ type run struct {
 
 // Run plays a scenario. Divergence is a result, not an error.
 func Run(ctx context.Context, s *scenario.Scenario, options Options) (*Result, error) {
-	r, err := newRun(s, options)
+	r, err := newRun(ctx, s, options)
 	if err != nil {
 		return nil, err
 	}
@@ -83,10 +85,13 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (*Result, e
 			return nil, err
 		}
 	}
+	if err := ctx.Err(); err != nil {
+		return nil, err // It may have ended a solve, which is no divergence.
+	}
 	return r.result, r.finish()
 }
 
-func newRun(s *scenario.Scenario, options Options) (*run, error) {
+func newRun(ctx context.Context, s *scenario.Scenario, options Options) (*run, error) {
 	players, n := len(s.Players), len(s.States)
 	r := &run{
 		world: newWorld(s), options: options, named: newUnknownTally(s), senses: make([]senses, players),
@@ -94,7 +99,11 @@ func newRun(s *scenario.Scenario, options Options) (*run, error) {
 		row:     Row{Agents: make([]*agents.Agent, players), Error: make([]float64, players)},
 		result:  &Result{Format: ResultFormat, Scenario: s.Name, Warnings: slices.Clone(s.Warnings)},
 	}
-	if err := r.startLinear(); err != nil {
+	start := r.startLinear
+	if s.Nonlinear != nil {
+		start = func() error { return r.startNonlinear(ctx) }
+	}
+	if err := start(); err != nil {
 		return nil, err
 	}
 	for k, mind := range r.minds {
@@ -189,7 +198,10 @@ func (r *run) act() bool {
 		r.learners[holder].predict(r.row.Predicted[k], k, &r.senses[holder])
 	}
 	for k, mind := range r.minds {
-		if mind.act(r.played.u[k], &r.senses[k]) != nil {
+		if err := mind.act(r.played.u[k], &r.senses[k]); errors.As(err, new(noPlanError)) {
+			r.result.Divergence = &Divergence{Time: r.time, What: r.Players[k].Name + " cannot act", Cause: err.Error()}
+			return false
+		} else if err != nil {
 			r.diverge("an input overflowed")
 			return false
 		}

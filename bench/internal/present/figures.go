@@ -106,9 +106,13 @@ func (s *Sketch) Inputs(sc *scenario.Scenario) report.Figure {
 	for k, player := range sc.Players {
 		panel := report.Panel{Title: "Input of " + player.Name, XLabel: TimeAxis, YLabel: "input"}
 		for i := range player.InputNames() {
+			name := fmt.Sprintf("u%d", i+1)
+			if player.Inputs != nil {
+				name = player.Inputs[i]
+			}
 			panel.Series = append(panel.Series,
-				s.Series(fmt.Sprintf("u%d", i+1), 2*i, false, func(r loop.Row) float64 { return r.U[k][i] }),
-				s.Series(fmt.Sprintf("u%d predicted", i+1), 2*i+1, true, func(r loop.Row) float64 { return r.Predicted[k][i] }))
+				s.Series(name, 2*i, false, func(r loop.Row) float64 { return r.U[k][i] }),
+				s.Series(name+" predicted", 2*i+1, true, func(r loop.Row) float64 { return r.Predicted[k][i] }))
 		}
 		figure.Panels = append(figure.Panels, panel)
 	}

@@ -88,7 +88,7 @@ func Run(s *scenario.Scenario, result *loop.Result, sketch *Sketch) *report.Page
 		return page
 	}
 	for _, figure := range []report.Figure{
-		sketch.Estimates(s), sketch.Unknowns(s), sketch.Errors(s, result.Drift != nil && result.Drift.Largest > visibleDrift),
+		sketch.Paths(s), sketch.Estimates(s), sketch.Unknowns(s), sketch.Errors(s, result.Drift != nil && result.Drift.Largest > visibleDrift),
 		sketch.States(s), sketch.Inputs(s), excitationFigure(result),
 	} {
 		if len(figure.Panels) > 0 {

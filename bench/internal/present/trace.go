@@ -38,6 +38,9 @@ func traceColumns(s *scenario.Scenario) []columns {
 	for i := range s.States {
 		states = append(states, fmt.Sprintf("x%d", i+1))
 	}
+	if s.Nonlinear != nil {
+		states = s.States // Names such as x1 and x2 are common there, and need not be the first two states.
+	}
 	var inputs, predicted, estimates []columns
 	for k, player := range s.Players {
 		var parameters []string

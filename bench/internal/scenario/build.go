@@ -91,19 +91,24 @@ func (s *Scenario) learner(l Learner, k int) agents.Learner {
 	_ = weights.Parameters(l.Loss.Centre, Sym(s.Players[k].Guess)) // the agent reports a guess that fails
 	return agents.Learner{
 		History: l.History, Engine: catalog.Engines.Get(l.Engine), Loss: catalog.Losses.Get(l.Loss.Name)(l.Loss), Floor: l.Floor,
-		Rule: func() rules.Rule {
-			rule := catalog.Rules.Get(l.Rule)(&catalog.RuleOptions{GivenRate: l.Rate, Given: l.Options, Process: s.Noise.Process, Measurement: s.Noise.Measurement})
-			if l.ClipGradient > 0 {
-				rule = rules.ClipGradient(rule, l.ClipGradient)
-			}
-			if l.Schedule != nil {
-				rule = rules.Scheduled(rule, catalog.Schedules.Get(l.Schedule.Name)(l.Schedule.Updates))
-			}
-			if l.Clip > 0 {
-				rule = rules.Clip(rule, l.Clip)
-			}
-			return rule
-		},
+		Rule: s.rule(l),
+	}
+}
+
+// rule returns what makes a learner's rule.
+func (s *Scenario) rule(l Learner) func() rules.Rule {
+	return func() rules.Rule {
+		rule := catalog.Rules.Get(l.Rule)(&catalog.RuleOptions{GivenRate: l.Rate, Given: l.Options, Process: s.Noise.Process, Measurement: s.Noise.Measurement})
+		if l.ClipGradient > 0 {
+			rule = rules.ClipGradient(rule, l.ClipGradient)
+		}
+		if l.Schedule != nil {
+			rule = rules.Scheduled(rule, catalog.Schedules.Get(l.Schedule.Name)(l.Schedule.Updates))
+		}
+		if l.Clip > 0 {
+			rule = rules.Clip(rule, l.Clip)
+		}
+		return rule
 	}
 }
 

@@ -44,15 +44,19 @@ func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 	for k, item := range items {
 		s.readCross(item.Get("cross"), k, names)
 	}
+	s.checkRoles(v, purpose)
+	if purpose == ForFit && !slices.ContainsFunc(s.Players, Player.Learned) && s.Unknowns() == nil {
+		v.Failf("no player has the key learn and no parameter a guess, so there is nothing to fit; add `learn: diagonal` to one")
+	}
+}
+
+func (s *Scenario) checkRoles(v document.Value, purpose Purpose) {
 	if roles := s.Roles(); purpose >= ForRun {
 		for i, role := range roles {
 			if slices.ContainsFunc(roles[:i], func(other string) bool { return text.Fold(other) == text.Fold(role) }) {
 				v.Failf("two columns of a trace or log would be named %q; rename the state", role)
 			}
 		}
-	}
-	if purpose == ForFit && !slices.ContainsFunc(s.Players, Player.Learned) && s.Unknowns() == nil {
-		v.Failf("no player has the key learn and no parameter a guess, so there is nothing to fit; add `learn: diagonal` to one")
 	}
 }
 

@@ -57,7 +57,7 @@ func (source Source) read(purpose Purpose, pick func(*Scenario) map[string]float
 		root.Failf("a scenario is a mapping with the keys a and players; `pace scenarios hri` prints one to start from")
 	}
 	root.Format(Format)
-	root.Only(topKeys...)
+	root.Only(topKeysOf(root)...)
 	s := &Scenario{Format: Format, Name: root.Get("name").Text(source.Name), Description: root.Get("description").Text("")}
 	s.ownLoop = source.ownLoop
 	definitions := s.readParameters(root.Get("parameters"), purpose)
@@ -66,10 +66,14 @@ func (source Source) read(purpose Purpose, pick func(*Scenario) map[string]float
 	}
 	s.values = pick(s)
 	root.Define(document.Scope{Definitions: definitions, Values: s.values})
-	s.readLinear(root, purpose)
+	readGame, readLearners := s.readLinear, s.readLearners
+	if root.Get("dynamics").Given() {
+		readGame, readLearners = s.readNonlinear, s.readNonlinearLearners
+	}
+	readGame(root, purpose)
 	if root.Err() == nil {
 		s.keepFormulas(root)
-		s.readLearners(root, purpose)
+		readLearners(root, purpose)
 		s.keepFormulas(root)
 		s.checkParametersAreUsed(root)
 	}
@@ -140,21 +144,25 @@ func readName(v document.Value, fallback string, taken []string) string {
 func (s *Scenario) readTiming(root document.Value, purpose Purpose) {
 	n := len(s.States)
 	x0, dt, duration := root.Get("x0"), root.Get("dt"), root.Get("duration")
-	if purpose == ForRun {
+	if purpose == ForRun && s.Dt == 0 {
 		dt.Need("the sample time in seconds")
 	}
 	if purpose == ForRun && !s.ownLoop {
 		x0.Need("the first state")
 		duration.Need("the length of the run in seconds")
 	}
-	s.X0, s.Dt, s.Duration = x0.Vector(n), dt.Positive(0), duration.Positive(0)
+	s.X0, s.Dt, s.Duration = x0.Vector(n), dt.Positive(s.Dt), duration.Positive(0)
 	if s.ownLoop {
 		s.X0, s.Duration = make([]float64, n), s.Dt
 	}
 	if steps := s.Duration / s.Dt; purpose == ForRun && !(steps >= 0.5 && steps <= limits.Steps) {
 		duration.Failf("duration / dt is %.3g steps, and must be from 1 to the limit of %d", steps, limits.Steps)
 	}
-	s.Integrator = root.Get("integrator").Choice("exact", catalog.Integrators.Names())
+	integrators := catalog.Integrators.Names()
+	if s.Nonlinear != nil {
+		integrators = nonlinearIntegrators
+	}
+	s.Integrator = root.Get("integrator").Choice(integrators[0], integrators)
 	if jump := root.Get("jump").Only("every", "by"); jump.Given() {
 		s.Jump = &Jump{Every: jump.Get("every").Need("the seconds between jumps").Positive(0), By: jump.Get("by").Need("the jump of each state").Vector(n)}
 		if purpose == ForRun && s.Jump.Every < s.Dt {
@@ -197,7 +205,11 @@ func (s *Scenario) Roles() []string {
 
 // InputNames returns the columns of the player's inputs in a log.
 func (p Player) InputNames() (names []string) {
-	for i := range p.B[0] {
+	count := len(p.Inputs)
+	if p.B != nil {
+		count = len(p.B[0])
+	}
+	for i := range count {
 		names = append(names, fmt.Sprintf("%s_u%d", p.Name, i+1))
 	}
 	return names

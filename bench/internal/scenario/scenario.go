@@ -29,6 +29,8 @@ type Scenario struct {
 	// Reference is what all players take from the state before they act, as expressions in t, or nil.
 	Reference []*expr.Expr `json:"reference,omitempty"`
 	Players   []Player     `json:"players"`
+	// Nonlinear is nil unless the scenario has dynamics. It then has no matrices.
+	Nonlinear *Nonlinear `json:"-"`
 
 	X0         []float64 `json:"x0,omitempty"`
 	Dt         float64   `json:"dt,omitempty"`
@@ -56,6 +58,8 @@ type Player struct {
 	Q     Matrix            `json:"q,omitempty"`
 	R     Matrix            `json:"r"`
 	Cross map[string]Matrix `json:"cross,omitempty"`
+	// Inputs names the player's inputs in a nonlinear game.
+	Inputs []string `json:"-"`
 	// Target is the state that the player's cost is measured from, or nil.
 	Target []float64 `json:"target,omitempty"`
 	// Delay is the age in seconds of the state that it acts on, and Limit bounds the size of each input, or is nil.

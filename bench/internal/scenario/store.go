@@ -16,6 +16,9 @@ import (
 func (s *Scenario) MarshalJSON() ([]byte, error) {
 	type fields Scenario
 	data, err := json.Marshal((*fields)(s))
+	if s.Nonlinear != nil {
+		data, err = s.marshalNonlinear()
+	}
 	if err != nil || len(s.formulas) == 0 {
 		return data, err
 	}

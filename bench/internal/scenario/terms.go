@@ -24,6 +24,9 @@ type term struct {
 
 // terms lists those entries. A key that is added here gets unknown and assumed parameters.
 func (s *Scenario) terms() []term {
+	if s.Nonlinear != nil {
+		return s.nonlinearTerms()
+	}
 	terms := []term{
 		{place: "a", owner: inPlant, set: func(m Matrix) { s.A = m }},
 		{place: "drift", owner: inPlant, set: func(m Matrix) { s.Drift = m[0] }},

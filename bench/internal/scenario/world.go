@@ -34,7 +34,11 @@ func (p *Player) readEffects(v document.Value, dt float64) {
 		v.Get("limit").Failf("it must be above 0; leave the key out for no limit")
 	}
 	p.Gain = v.Get("gain").Matrix(inputs, states)
-	if noise := v.Get("noise").Only("measurement", "quantisation", "motor"); noise.Given() {
+	p.readNoise(v.Get("noise"), states, inputs)
+}
+
+func (p *Player) readNoise(noise document.Value, states, inputs int) {
+	if noise.Only("measurement", "quantisation", "motor").Given() {
 		p.Noise = &PlayerNoise{
 			Measurement:  readEach(noise.Get("measurement"), states),
 			Quantisation: readEach(noise.Get("quantisation"), states),

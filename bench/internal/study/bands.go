@@ -86,6 +86,9 @@ func noteHidden(page *report.Page, scenarios ...*scenario.Scenario) (hidden []st
 
 // hiddenText is empty also where the true game has no equilibrium to ask about.
 func hiddenText(s *scenario.Scenario, k int) string {
+	if s.Nonlinear != nil {
+		return ""
+	}
 	nash, err := riccati.Nash(s.Game(), nil)
 	if err != nil {
 		return ""

@@ -1,0 +1,107 @@
+package loop
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/agents"
+	"github.com/lqgames/pace/internal/ilq"
+	"github.com/lqgames/pace/internal/kernel"
+)
+
+// startNonlinear sets up the plant and the minds of a nonlinear game.
+func (r *run) startNonlinear(ctx context.Context) error {
+	model := (*ilq.Model)(r.Nonlinear.Model)
+	theta, err := model.Theta(r.TrueValues())
+	if err != nil {
+		return err
+	}
+	motion := &equations{
+		evaluator: model.NewEvaluator(), next: make([]float64, len(r.States)), costs: make([]float64, len(r.Players)),
+	}
+	copy(motion.evaluator.Theta, theta)
+	r.played = newPlant(r.world, motion)
+	for k, player := range r.Players {
+		agent, err := agents.NewNonlinear(r.NonlinearAgent(k))
+		if err != nil {
+			return fmt.Errorf("%s: %w", player.Name, err)
+		}
+		r.row.Planners = append(r.row.Planners, agent)
+		r.minds = append(r.minds, &planner{NonlinearAgent: agent, ctx: ctx, u: make([]float64, len(player.Inputs))})
+	}
+	return nil
+}
+
+// equations is the physics of a nonlinear game.
+type equations struct {
+	evaluator      *ilq.Evaluator
+	next, costs, u []float64
+}
+
+func (e *equations) advance(x []float64, u [][]float64, time float64) {
+	e.u = e.u[:0]
+	for _, own := range u {
+		e.u = append(e.u, own...)
+	}
+	e.evaluator.Advance(e.next, e.costs, x, e.u, time)
+}
+
+func (e *equations) move(next, x []float64, u [][]float64, time float64) error {
+	if e.advance(x, u, time); !kernel.Finite(e.next...) {
+		return &ilq.NotFiniteError{Player: -1, Time: time}
+	}
+	floats.Add(next, e.next)
+	return nil
+}
+
+func (e *equations) cost(k int, x []float64, u [][]float64, time float64) float64 {
+	e.advance(x, u, time)
+	return e.costs[k]
+}
+
+// planner is the learner of a nonlinear game. What it expects of the others is known only once it has solved the
+// step's game, so it takes its step when it is first asked anything, and keeps its input until it is to act.
+type planner struct {
+	*agents.NonlinearAgent
+	ctx     context.Context
+	stepped bool
+	u       []float64
+	err     error
+}
+
+// noPlanError is the failure of a mind that has no input to give.
+type noPlanError struct{ error }
+
+func (p *planner) step(s *senses) {
+	if p.stepped {
+		return
+	}
+	if s.jumped {
+		p.Jump()
+	}
+	p.stepped, p.err = true, p.Step(p.ctx, p.u, s.x, s.time)
+}
+
+func (p *planner) predict(u []float64, k int, s *senses) {
+	p.step(s)
+	copy(u, p.Expected(k))
+}
+
+func (p *planner) act(u []float64, s *senses) error {
+	p.step(s)
+	p.stepped = false
+	if copy(u, p.u); p.err != nil {
+		return noPlanError{p.err}
+	}
+	return nil
+}
+
+func (p *planner) gain(int) mat.Matrix      { return nil }
+func (p *planner) cost(int) mat.Symmetric   { return nil }
+func (p *planner) costErrors(int) []float64 { return nil }
+func (p *planner) unknowns() []float64      { return p.Unknowns() }
+func (p *planner) unknownErrors() []float64 { return slices.Clone(p.StandardErrors()) }

@@ -36,7 +36,7 @@ func (w *Window) predictedInput(k int) *gorgonia.Node {
 	if terms.Delay == nil {
 		seen = w.rows("gaps", stack.gaps)
 	} else {
-		lead := stack.layout.Memory + stack.Cap() - rows
+		lead := stack.layout.Memory
 		past, ages := w.data("past gaps", stack.gaps, lead, stack.gaps.width), w.data("ages", stack.ages, lead, 1)
 		seen = gorgonia.Must(autodiff.Delay(past, ages, terms.Delay, rows))
 	}

@@ -35,6 +35,10 @@ type Transitions struct {
 	Linearization
 	// Phi is the plant's transition matrix.
 	Phi mat.Matrix
+	// States has the x − r that each transition starts from, as a row, and Starts marks a transition that does
+	// not follow from the one before. [Objective.Recall] sets them, and otherwise both may be nil.
+	States *mat.Dense
+	Starts []bool
 }
 
 var errEmpty = errors.New("the stack holds no transition; push two samples first")

@@ -24,6 +24,10 @@ type Objective struct {
 	head      *head
 	structure *structure
 	forecast  Forecast
+
+	// replay evaluates what Recall has copied, and restored identifies the copy that its stack holds.
+	replay   *Objective
+	restored *[]float64
 }
 
 // NewObjective compiles the problem. A nil engine is [Implicit]. The floor is the margin that Project keeps.

@@ -182,7 +182,7 @@ func (s *Stack) newSeries(width int) *series {
 	return created
 }
 
-func (s *Stack) kept() int { return s.layout.Memory + s.layout.Capacity }
+func (s *Stack) kept() int { return s.layout.Memory + max(s.layout.Capacity, recalledRows) }
 
 func (s *Stack) predicts(k int) bool { return slices.Contains(s.layout.Predicted, k) }
 

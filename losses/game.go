@@ -43,6 +43,9 @@ type Player struct {
 	Delay float64
 	// Limit clips the player's inputs, with one number for all or one for each. Nil is none.
 	Limit []float64
+	// Near is a gain that chooses among several equilibria, as in [riccati.Settings], where all play
+	// the equilibrium of θ. Either all players have one or none.
+	Near mat.Matrix
 }
 
 // Validate checks the sizes and values of the game's terms, and its unknowns.
@@ -106,6 +109,9 @@ func (p Player) copied(self, players int) Player {
 	}
 	p.B, p.Q, p.R, p.Cross = mat.DenseCopyOf(p.B), matrix.Sym(p.Q), matrix.Sym(p.R), cross
 	p.Target, p.Limit = slices.Clone(p.Target), slices.Clone(p.Limit)
+	if !matrix.IsNil(p.Near) {
+		p.Near = mat.DenseCopyOf(p.Near)
+	}
 	return p
 }
 
@@ -116,6 +122,17 @@ func (g Game) Linear() riccati.Game {
 		linear.Players = append(linear.Players, riccati.Player{B: p.B, Q: p.Q, R: p.R, Cross: p.Cross})
 	}
 	return linear
+}
+
+// settings asks for the equilibrium that the players' Near choose.
+func (g Game) settings() *riccati.Settings {
+	settings := new(riccati.Settings)
+	for _, p := range g.Players {
+		if !matrix.IsNil(p.Near) {
+			settings.Near = append(settings.Near, p.Near)
+		}
+	}
+	return settings
 }
 
 // Guess returns the first estimate of θ: the parameters nearest to each unknown Q, and the unknowns' guesses.

@@ -268,7 +268,7 @@ func (p *plain) moving(i int) (vector []float64, factor float64) {
 func (p *plain) solve() (err error) {
 	n, live := p.n, p.of(p.stack.live)
 	if p.stack.layout.Equilibrium {
-		if p.equilibrium, err = riccati.Nash(p.resolver.values.game(p.game).Linear(), nil); err != nil {
+		if p.equilibrium, err = riccati.Nash(p.resolver.values.game(p.game).Linear(), p.game.settings()); err != nil {
 			return err
 		}
 	}

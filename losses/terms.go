@@ -56,7 +56,7 @@ func (g Game) terms(theta *gorgonia.Node, pieces pieces) (*Terms, error) {
 	t.A, t.Drift = given(g.Plant.A), given(column(g.Drift))
 	for k, p := range g.Players {
 		player := PlayerTerms{Target: given(column(p.Target)), Limit: given(column(p.Limit))}
-		player.B, player.R = given(p.B), given(p.R)
+		player.B, player.R, player.Near = given(p.B), given(p.R), given(p.Near)
 		if p.Weights == nil {
 			player.Q = given(p.Q)
 		} else {

@@ -63,6 +63,8 @@ func syntaxError(source, content string, err error) *Error {
 		switch {
 		case number < failure.Line:
 			continue
+		case strings.HasPrefix(line, "```"):
+			failure.Message = "this line is a Markdown fence that came along with the text; remove the lines of ```"
 		case tabIndent.MatchString(line) && (strings.Contains(cause, "tab") || number <= failure.Line+1):
 			failure.Message = "this line is indented with a tab, which YAML forbids; indent with spaces"
 		case bareFormula.MatchString(line) && !strings.Contains(cause, "tab"):

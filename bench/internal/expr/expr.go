@@ -128,7 +128,7 @@ func (e *Expr) Check(known []string) error {
 	}
 	name, cure := text.Shorten(stranger.Name), "declare it under parameters"
 	switch _, function := functions[name]; {
-	case slices.Contains([]string{"inf", "nan"}, strings.ToLower(name)):
+	case slices.Contains([]string{"inf", "infinity", "nan"}, strings.ToLower(name)):
 		return stranger.at.errorf("%q is not a finite number", name)
 	case function:
 		cure = "it is a function, so write " + name + "(...)"

@@ -1,0 +1,130 @@
+package scenario
+
+import (
+	"fmt"
+	"slices"
+
+	"gorgonia.org/gorgonia"
+
+	"github.com/lqgames/pace/autodiff"
+	"github.com/lqgames/pace/bench/internal/expr"
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/losses"
+)
+
+// Model returns the one prediction model of the scenario, with its parameters at the given values.
+// With [Scenario.ModelValues] it is what the agents and a fit start from.
+//
+// θ holds the parameters of each learned Q, which starts at the player's guess, and then [Scenario.Unknowns].
+func (s *Scenario) Model(values map[string]float64) (losses.Game, error) {
+	at, err := s.At(values)
+	if err != nil {
+		return losses.Game{}, err
+	}
+	game := losses.Game{Plant: at.Plant(), Drift: at.Drift}
+	for k, p := range at.Game().Players {
+		own := at.Players[k]
+		player := losses.Player{B: p.B, Q: p.Q, R: p.R, Cross: p.Cross, Target: own.Target, Delay: own.Delay, Limit: own.Limit}
+		if own.Learned() {
+			player.Weights, player.Q = s.Weights(k), Sym(own.Guess)
+		}
+		game.Players = append(game.Players, player)
+	}
+	for _, p := range s.Unknowns() {
+		low, high := p.Bounds()
+		game.Unknowns = append(game.Unknowns, losses.Unknown{Name: p.Name, Guess: values[p.Name], Min: low, Max: high})
+	}
+	if game.Unknowns != nil {
+		game.Bind = at.bind
+	}
+	return game, nil
+}
+
+// bind replaces the terms that depend on an unknown by their expressions. It is a [losses.Game]'s Bind.
+func (s *Scenario) bind(terms *losses.Terms, unknowns map[string]*gorgonia.Node) error {
+	lowering, names := expr.NewLowering(terms.A.Graph(), unknowns, s.values), s.UnknownNames()
+	nodes := s.nodesOf(terms)
+	for _, term := range s.terms() {
+		formula := s.formulas[term.place].expanded
+		if !formula.Uses(names...) {
+			continue
+		}
+		if nodes[term.place] == nil {
+			return fmt.Errorf("%s: the prediction model cannot take an unknown here", term.place)
+		}
+		node, err := s.lower(lowering, formula, names)
+		if err != nil {
+			return fmt.Errorf("%s: %w", term.place, err)
+		}
+		*nodes[term.place] = node
+	}
+	return nil
+}
+
+// nodesOf returns where the model keeps the node of each place of the scenario.
+func (s *Scenario) nodesOf(terms *losses.Terms) map[string]**gorgonia.Node {
+	nodes := map[string]**gorgonia.Node{"a": &terms.A, "drift": &terms.Drift}
+	for k := range terms.Players {
+		p, at := &terms.Players[k], fmt.Sprintf("players.%d.", k)
+		nodes[at+"b"], nodes[at+"q"], nodes[at+"r"] = &p.B, &p.Q, &p.R
+		nodes[at+"target"], nodes[at+"delay"], nodes[at+"limit"] = &p.Target, &p.Delay, &p.Limit
+		for j, other := range s.Players {
+			nodes[at+"cross."+other.Name] = &p.Cross[j]
+		}
+	}
+	return nodes
+}
+
+// lower returns the node of a matrix. Only the entries that depend on an unknown get nodes of their own,
+// so a large plant with one unknown mass stays a small graph.
+func (s *Scenario) lower(lowering *expr.Lowering, m expr.Matrix, unknowns []string) (*gorgonia.Node, error) {
+	numbers, err := m.Eval(s.values)
+	if err != nil {
+		return nil, err
+	}
+	var places []int
+	var entries gorgonia.Nodes
+	for i, e := range slices.Concat(m...) {
+		if !e.Uses(unknowns...) {
+			continue
+		}
+		node, err := lowering.Node(e)
+		if err != nil {
+			return nil, err
+		}
+		places, entries = append(places, i), append(entries, node)
+	}
+	return autodiff.Apply(scatter(numbers, places), entries...)
+}
+
+// scatter is the op that writes its scalar inputs to some places of a constant matrix.
+func scatter(constant Matrix, places []int) autodiff.Op {
+	base := matrix.Data(matrix.FromRows(constant))
+	write := func(out []float64, in [][]float64) {
+		for i, place := range places {
+			if in[i] != nil {
+				out[place] = in[i][0]
+			}
+		}
+	}
+	return autodiff.Op{
+		Name: "matrix of expressions", Shape: []int{len(constant), len(constant[0])}, Pure: true,
+		Forward: func(out []float64, in [][]float64) error {
+			copy(out, base)
+			write(out, in)
+			return nil
+		},
+		Tangent: func(outTangent []float64, inTangents [][]float64, _ []float64, _ [][]float64) error {
+			write(outTangent, inTangents)
+			return nil
+		},
+		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
+			for i, place := range places {
+				if inGradients[i] != nil {
+					inGradients[i][0] = outGradient[place]
+				}
+			}
+			return nil
+		},
+	}
+}

@@ -52,7 +52,7 @@ func (s *Scenario) bind(terms *losses.Terms, unknowns map[string]*gorgonia.Node)
 		if nodes[term.place] == nil {
 			return fmt.Errorf("%s: the prediction model cannot take an unknown here", term.place)
 		}
-		node, err := s.lower(lowering, formula, names)
+		node, err := s.lowerMatrix(lowering, formula, names)
 		if err != nil {
 			return fmt.Errorf("%s: %w", term.place, err)
 		}
@@ -75,9 +75,9 @@ func (s *Scenario) nodesOf(terms *losses.Terms) map[string]**gorgonia.Node {
 	return nodes
 }
 
-// lower returns the node of a matrix. Only the entries that depend on an unknown get nodes of their own,
+// lowerMatrix returns the node of a matrix. Only the entries that depend on an unknown get nodes of their own,
 // so a large plant with one unknown mass stays a small graph.
-func (s *Scenario) lower(lowering *expr.Lowering, m expr.Matrix, unknowns []string) (*gorgonia.Node, error) {
+func (s *Scenario) lowerMatrix(lowering *expr.Lowering, m expr.Matrix, unknowns []string) (*gorgonia.Node, error) {
 	numbers, err := m.Eval(s.values)
 	if err != nil {
 		return nil, err

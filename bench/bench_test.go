@@ -62,7 +62,9 @@ func TestAHookOrAContextEndsARunAndLeavesNoFile(t *testing.T) {
 		{func(bench.Step) error { return enough }, enough},
 		{func(bench.Step) error { cancel(); return nil }, context.Canceled},
 	} {
-		result, err := bench.Run(ctx, load(t, "hri"), bench.RunOptions{Options: bench.Options{Out: out}, Watch: c.watch})
+		result, err := bench.Run(ctx, load(t, "hri"), bench.RunOptions{
+			Options: bench.Options{Out: out}, Watch: c.watch,
+		})
 		require.ErrorIs(t, err, c.want)
 		require.Nil(t, result)
 		require.NoFileExists(t, filepath.Join(out, "trace.csv"))

@@ -36,7 +36,8 @@ func ExampleCompare() {
 		log.Fatal(err)
 	}
 	axes := []bench.Axis{{Key: "learner.method", Values: []string{"pace", "complete-info"}}}
-	result, err := bench.Compare(context.Background(), s, axes, nil, bench.StudyOptions{Runs: 5, Guess: [2]float64{1, 3}})
+	result, err := bench.Compare(context.Background(), s, axes, nil,
+		bench.StudyOptions{Runs: 5, Guess: [2]float64{1, 3}})
 	if err != nil {
 		log.Fatal(err)
 	}

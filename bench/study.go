@@ -90,7 +90,9 @@ func Merge(ctx context.Context, folders []string, options Options) (*StudyResult
 	if len(folders) == 0 {
 		return nil, inputError("folders", "there are none; give the folders that hold the shards")
 	}
-	return studyResult(study.Merge(ctx, folders, study.Execution{Out: cmp.Or(options.Out, folders[0]), Warn: options.warn}))
+	return studyResult(study.Merge(ctx, folders, study.Execution{
+		Out: cmp.Or(options.Out, folders[0]), Warn: options.warn,
+	}))
 }
 
 func gridAxes(axes []Axis) (converted []study.Axis) {
@@ -121,14 +123,17 @@ func (o StudyOptions) check() error {
 	case o.Runs < 0 || o.Runs > limits.Runs:
 		return inputError("runs", "it is %d, and must be from 1 to the limit of %d", o.Runs, limits.Runs)
 	case !(low >= 0 && high >= low && high < math.MaxFloat64) || o.LogGuess && low == 0:
-		return inputError("guess", "it is %g to %g, and must rise from 0 or more, or for a log guess from above 0", low, high)
+		return inputError("guess", "it is %g to %g, and must rise from 0 or more, or for a log guess from above 0",
+			low, high)
 	case o.Workers < 0:
 		return inputError("workers", "it is %d, and cannot be negative", o.Workers)
 	}
 	return nil
 }
 
-func (o StudyOptions) execute(ctx context.Context, s Scenario, mistake error, settings study.Settings) (*StudyResult, error) {
+func (o StudyOptions) execute(
+	ctx context.Context, s Scenario, mistake error, settings study.Settings,
+) (*StudyResult, error) {
 	if s.source.Tree == nil {
 		return nil, errNoScenario
 	}

@@ -15,8 +15,9 @@ func (a *app) agent() *cobra.Command {
 		Use:   "agent SCENARIO PLAYER",
 		Short: "Play one player in a loop of yours, over standard input and output",
 		Long: "Play one player in a loop of yours, from Python, MATLAB, ROS or any other program.\n\n" +
-			"pace first writes a line of JSON that describes the agent. It then answers each line that it reads, such as\n" +
-			"{\"x\": [-10, 0]}, with one line, such as {\"u\": [4.3]}, until its input ends. docs/protocol.md has the rest.",
+			"pace first writes a line of JSON that describes the agent. It then answers each\n" +
+			`line, such as {"x": [-10, 0]}, with one such as {"u": [4.3]}, until its input ends.` + "\n" +
+			"docs/protocol.md has the rest.",
 		Example: `  echo '{"x": [-10, 0]}' | pace agent hri robot`,
 	}, 2, 2, func(ctx context.Context, args []string) error {
 		a.json = true // so that the caller reads why the agent did not start

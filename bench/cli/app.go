@@ -27,7 +27,9 @@ type app struct {
 }
 
 // command completes a command that takes from least to most arguments and can write a folder.
-func (a *app) command(c *cobra.Command, least, most int, do func(ctx context.Context, args []string) error) *cobra.Command {
+func (a *app) command(
+	c *cobra.Command, least, most int, do func(ctx context.Context, args []string) error,
+) *cobra.Command {
 	c.Args = func(_ *cobra.Command, args []string) error {
 		if len(args) < least || len(args) > most {
 			return fmt.Errorf("%d arguments were given; the usage is: pace %s", len(args), c.Use)
@@ -38,7 +40,8 @@ func (a *app) command(c *cobra.Command, least, most int, do func(ctx context.Con
 		a.started = true
 		defer func() {
 			if cause := recover(); cause != nil {
-				err = fmt.Errorf("a fault in pace or in a registered extension: %v; please report it with the input", cause)
+				err = fmt.Errorf("a fault in pace or in a registered extension: %v; please report it with the input",
+					cause)
 			}
 		}()
 		return do(c.Context(), args)
@@ -51,8 +54,11 @@ func (a *app) command(c *cobra.Command, least, most int, do func(ctx context.Con
 }
 
 // onScenario completes a command whose first argument is a scenario.
-func (a *app) onScenario(c *cobra.Command, least, most int, do func(ctx context.Context, args []string) error) *cobra.Command {
-	c.Flags().StringArrayVar(&a.overrides, "set", nil, "override a scenario `key=value`, such as learner.rate=10 or players.*.learn=full")
+func (a *app) onScenario(
+	c *cobra.Command, least, most int, do func(ctx context.Context, args []string) error,
+) *cobra.Command {
+	c.Flags().StringArrayVar(&a.overrides, "set", nil,
+		"override a scenario `key=value`, such as learner.rate=10 or players.*.learn=full")
 	c.ValidArgsFunction = completeScenario
 	return a.command(c, least, most, do)
 }
@@ -70,7 +76,9 @@ func (a *app) withScenario(
 	})
 }
 
-func completeScenario(_ *cobra.Command, args []string, typed string) (names []cobra.Completion, _ cobra.ShellCompDirective) {
+func completeScenario(
+	_ *cobra.Command, args []string, typed string,
+) (names []cobra.Completion, _ cobra.ShellCompDirective) {
 	for _, name := range scenario.BuiltinNames() {
 		if len(args) == 0 && strings.HasPrefix(name, typed) {
 			names = append(names, name)

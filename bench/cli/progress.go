@@ -53,7 +53,8 @@ func (p *progress) show(done, total int) {
 	}
 	p.bar = progressbar.NewOptions(total-done,
 		progressbar.OptionSetWriter(p.terminal), progressbar.OptionSetDescription(description),
-		progressbar.OptionShowCount(), progressbar.OptionSetPredictTime(true), progressbar.OptionSetRenderBlankState(true),
+		progressbar.OptionShowCount(), progressbar.OptionSetPredictTime(true),
+		progressbar.OptionSetRenderBlankState(true),
 		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 }
 

@@ -90,15 +90,17 @@ func parseAxes(specs []string) (axes []bench.Axis, err error) {
 }
 
 func varyFlag(c *cobra.Command, specs *[]string) {
-	c.Flags().StringArrayVar(specs, "vary", nil, "vary a scenario key: `key=a,b,c`, key=LO:HI for whole numbers, or key=LO:HI:COUNT[:log]")
+	c.Flags().StringArrayVar(specs, "vary", nil,
+		"vary a scenario key: `key=a,b,c`, key=LO:HI for whole numbers, or key=LO:HI:COUNT[:log]")
 }
 
 func (a *app) montecarlo() *cobra.Command {
 	var flags drawFlags
 	return flags.add(a.onScenario(&cobra.Command{
-		Use:     "montecarlo SCENARIO",
-		Short:   "Run from many random first guesses and noise seeds",
-		Long:    "Run from many random first guesses and noise seeds. A run has converged when all its final errors are under 20 %.",
+		Use:   "montecarlo SCENARIO",
+		Short: "Run from many random first guesses and noise seeds",
+		Long: "Run from many random first guesses and noise seeds. " +
+			"A run has converged when all its final errors are under 20 %.",
 		Example: "  pace montecarlo steering --runs 100 --guess 0:10 --out study",
 	}, 1, 1, func(ctx context.Context, args []string) error {
 		return a.study(ctx, args[0], flags, bench.MonteCarlo)
@@ -116,8 +118,10 @@ func (a *app) compare() *cobra.Command {
 		Use:   "compare SCENARIO",
 		Short: "Put methods, rules or engines side by side, on the same guesses and noise",
 		Long: "Put methods, rules or engines side by side, on the same guesses and noise.\n\n" +
-			"--search-rate gives each rule that needs a rate the one with which most runs converge, and then settle soonest.",
-		Example: "  pace compare hri --methods pace,complete-info,observer\n  pace compare steering --rules sgd,adam@0.05,gauss-newton --search-rate --runs 5 --guess 0:10",
+			"--search-rate gives each rule that needs a rate the one with which most runs\n" +
+			"converge, and then settle soonest.",
+		Example: "  pace compare hri --methods pace,complete-info,observer\n" +
+			"  pace compare steering --rules sgd,adam@0.05,gauss-newton --search-rate --runs 5 --guess 0:10",
 	}, 1, 1, func(ctx context.Context, args []string) error {
 		var specs []string
 		for i, list := range lists {
@@ -144,7 +148,8 @@ func (a *app) compare() *cobra.Command {
 		return a.study(ctx, args[0], flags, compare)
 	})
 	for i, key := range keys {
-		c.Flags().StringVar(&lists[i], key+"s", "", fmt.Sprintf("the %ss, as a `list` with commas%s", key, []string{"", "; rule@rate fixes a rate", ""}[i]))
+		c.Flags().StringVar(&lists[i], key+"s", "",
+			fmt.Sprintf("the %ss, as a `list` with commas%s", key, []string{"", "; rule@rate fixes a rate", ""}[i]))
 	}
 	varyFlag(c, &vary)
 	c.Flags().BoolVar(&search, "search-rate", false, "search the rate of each rule that needs one")
@@ -161,10 +166,12 @@ func (a *app) sweep() *cobra.Command {
 	var histories string
 	stability := new(study.StabilityMap)
 	c := a.onScenario(&cobra.Command{
-		Use:     "sweep SCENARIO",
-		Short:   "Run over a grid of scenario keys, or map the rates that work",
-		Long:    "Run over a grid of scenario keys: a line plot for one key, and heat maps for more.\n--stability-map searches the rates that work at each history, as in the paper.",
-		Example: "  pace sweep steering --vary learner.history=5,15,35 --vary learner.rate=0.01:10:7:log --out grid\n  pace sweep steering --stability-map --histories 5,35 --out map",
+		Use:   "sweep SCENARIO",
+		Short: "Run over a grid of scenario keys, or map the rates that work",
+		Long: "Run over a grid of scenario keys: a line plot for one key, and heat maps for more.\n" +
+			"--stability-map searches the rates that work at each history, as in the paper.",
+		Example: "  pace sweep steering --vary learner.history=5,35 --vary learner.rate=0.01:10:7:log --out grid\n" +
+			"  pace sweep steering --stability-map --histories 5,35 --out map",
 	}, 1, 1, func(ctx context.Context, args []string) error {
 		if mapped == (len(vary) > 0) || mapped && (flags.runs != 1 || flags.guess != "" || flags.logGuess) {
 			return usagef("give --vary, or else --stability-map without --runs and --guess")
@@ -185,11 +192,14 @@ func (a *app) sweep() *cobra.Command {
 	c.Flags().BoolVar(&mapped, "stability-map", false, "search the smallest converging and the smallest unstable rate")
 	c.Flags().StringVar(&histories, "histories", "1:50", "the map's histories, as `values` for --vary")
 	c.Flags().StringSliceVar(&stability.Methods, "methods", []string{"pace", "complete-info"}, "the map's methods")
-	c.Flags().Float64Var(&stability.Unstable, "unstable-above", 10, "the estimate beyond which the map counts learning as unstable")
+	c.Flags().Float64Var(&stability.Unstable, "unstable-above", 10,
+		"the estimate beyond which the map counts learning as unstable")
 	return flags.add(c, 1)
 }
 
-func (a *app) stabilityMap(ctx context.Context, name string, m *study.StabilityMap, histories string, f drawFlags) (err error) {
+func (a *app) stabilityMap(
+	ctx context.Context, name string, m *study.StabilityMap, histories string, f drawFlags,
+) (err error) {
 	if m.Scenario, err = scenario.Open(name, a.seeded(f)...); err != nil {
 		return err
 	}
@@ -222,9 +232,10 @@ func (a *app) reproduce() *cobra.Command {
 	var flags studyFlags
 	var settings study.Reproduce
 	c := a.command(&cobra.Command{
-		Use:     "reproduce",
-		Short:   "Make every figure and table of the paper, and judge its claims",
-		Long:    "Make every figure and table of the paper, and judge each claim by a stated rule.\nA claim that does not hold is a result, and leaves the exit code at 0.",
+		Use:   "reproduce",
+		Short: "Make every figure and table of the paper, and judge its claims",
+		Long: "Make every figure and table of the paper, and judge each claim by a stated rule.\n" +
+			"A claim that does not hold is a result, and leaves the exit code at 0.",
 		Example: "  pace reproduce --quick --out paper",
 	}, 0, 0, func(ctx context.Context, _ []string) error { return a.studyPaper(ctx, &settings, flags) })
 	c.Flags().BoolVar(&settings.Quick, "quick", false, "take 40 starts for 500, and 7 histories for 50")

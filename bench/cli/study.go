@@ -29,7 +29,8 @@ const studyHelp = "\n\nWith --out, each finished run is kept: after an interrupt
 
 func (f *studyFlags) addFormat(c *cobra.Command) {
 	c.Flags().StringVar(&f.format, "format", "text", "print the main table alone, as csv, markdown or latex")
-	_ = c.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(report.Formats(), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+	formats := cobra.FixedCompletions(report.Formats(), cobra.ShellCompDirectiveNoFileComp)
+	_ = c.RegisterFlagCompletionFunc("format", formats) // the flag exists
 }
 
 func (f *studyFlags) add(c *cobra.Command) *cobra.Command {
@@ -52,7 +53,8 @@ func (f *studyFlags) chooseShard() (shard batch.Shard, origin string, err error)
 	switch text := cmp.Or(f.shard, os.Getenv("PACE_SHARD")); {
 	case text == "":
 		shard, err = batch.SlurmShard(os.Getenv)
-		origin = fmt.Sprintf(", as task %s of a Slurm job array; --shard off runs the whole study", os.Getenv(batch.SlurmTask))
+		origin = fmt.Sprintf(", as task %s of a Slurm job array; --shard off runs the whole study",
+			os.Getenv(batch.SlurmTask))
 	case f.shard == "":
 		shard, err = batch.ParseShard(text)
 		origin = ", as PACE_SHARD says"
@@ -116,7 +118,8 @@ func (a *app) merge() *cobra.Command {
 	c := a.command(&cobra.Command{
 		Use:   "merge FOLDER...",
 		Short: "Join the shards of a study, and write its report",
-		Long: "Join the shards of a study, from one folder or several, and write its report to the first or to --out.\n" +
+		Long: "Join the shards of a study, from one folder or several.\n" +
+			"Its report goes to the first, or to --out.\n" +
 			"With one build of pace, the result equals the unsharded one to the bit. Mixed builds draw a warning.",
 		Example: "  pace montecarlo steering --guess 0:10 --out study --shard 1/2\n" +
 			"  pace montecarlo steering --guess 0:10 --out study --shard 2/2\n  pace merge study",

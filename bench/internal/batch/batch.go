@@ -95,7 +95,8 @@ func (s *Store) Each(part Part, first, end int, visit func(Record) error) (err e
 	record := Record{Values: make([]float64, part.Width)}
 	for job := first; job < end; job++ {
 		if !file.read(job, &record) {
-			return fmt.Errorf("%s: the record of job %d is damaged; run the study's command again to redo it", file.Name(), job)
+			return fmt.Errorf("%s: the record of job %d is damaged; run the study's command again to redo it",
+				file.Name(), job)
 		}
 		if err := visit(record); err != nil {
 			return err

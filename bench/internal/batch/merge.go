@@ -11,7 +11,8 @@ import (
 	"github.com/lqgames/pace/bench/internal/outdir"
 )
 
-// Merge copies the shards in the sources into one whole store at path. It names every shard that is missing or unfinished.
+// Merge copies the shards in the sources into one whole store at path.
+// It names every shard that is missing or unfinished.
 func Merge(path string, sources []*Store, parts []Part) (_ *Store, err error) {
 	first := sources[0]
 	for _, source := range sources {
@@ -19,7 +20,11 @@ func Merge(path string, sources []*Store, parts []Part) (_ *Store, err error) {
 			return nil, err
 		}
 		if source.Shards != first.Shards {
-			return nil, &outdir.RefusedError{Path: source.Path, Reason: fmt.Sprintf("it was split into %d shards, and %s into %d", source.Shards, first.Path, first.Shards)}
+			return nil, &outdir.RefusedError{
+				Path: source.Path,
+				Reason: fmt.Sprintf("it was split into %d shards, and %s into %d", source.Shards, first.Path,
+					first.Shards),
+			}
 		}
 	}
 	holders, gaps := make([]*Store, first.Shards), []string{}
@@ -41,7 +46,8 @@ func Merge(path string, sources []*Store, parts []Part) (_ *Store, err error) {
 		}
 	}
 	if len(gaps) > 0 {
-		return nil, fmt.Errorf("these shards are not done: %s; run the study's command with --shard for each, and merge again", strings.Join(gaps, ", "))
+		return nil, fmt.Errorf("these shards are not done: %s; "+
+			"run the study's command with --shard for each, and merge again", strings.Join(gaps, ", "))
 	}
 	manifest := first.Manifest
 	manifest.Shards = 1

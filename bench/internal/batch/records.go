@@ -38,7 +38,8 @@ type records struct {
 
 func (s *Store) openRecords(part Part, shard Shard, writable bool) (*records, error) {
 	path := filepath.Join(s.Path, fmt.Sprintf("%s-%dof%d.records", part.Name, shard.Index, shard.Count))
-	header := fmt.Appendf(nil, "pace records %d %s %s %v %d %d\n", format, s.fingerprint, part.Name, shard, part.Jobs, part.Width)
+	header := fmt.Appendf(nil, "pace records %d %s %s %v %d %d\n", format, s.fingerprint, part.Name, shard, part.Jobs,
+		part.Width)
 	flag := os.O_RDONLY
 	if writable {
 		flag = os.O_RDWR
@@ -54,9 +55,11 @@ func (s *Store) openRecords(part Part, shard Shard, writable bool) (*records, er
 	}
 	found := make([]byte, len(header))
 	if _, err := io.ReadFull(file, found); err != nil || !bytes.Equal(found, header) {
-		return nil, errors.Join(&outdir.RefusedError{Path: path, Reason: "it is not a record file of this study"}, file.Close())
+		return nil, errors.Join(&outdir.RefusedError{Path: path, Reason: "it is not a record file of this study"},
+			file.Close())
 	}
-	return &records{File: file, part: part, shard: shard, slots: shard.Share(part.Jobs), start: len(header), writable: writable}, nil
+	return &records{File: file, part: part, shard: shard, slots: shard.Share(part.Jobs), start: len(header),
+		writable: writable}, nil
 }
 
 func (r *records) close() error {
@@ -77,13 +80,15 @@ func (r *records) read(slot int, record *Record) bool {
 	data := make([]byte, r.size())
 	body, sum := data[:len(data)-4], data[len(data)-4:]
 	if _, err := r.ReadAt(data, r.offset(slot)); err != nil ||
-		crc32.ChecksumIEEE(body) != binary.LittleEndian.Uint32(sum) || binary.LittleEndian.Uint64(body) != uint64(r.job(slot)+1) {
+		crc32.ChecksumIEEE(body) != binary.LittleEndian.Uint32(sum) ||
+		binary.LittleEndian.Uint64(body) != uint64(r.job(slot)+1) {
 		return false
 	}
 	for i := range record.Values {
 		record.Values[i] = math.Float64frombits(binary.LittleEndian.Uint64(body[8+8*i:]))
 	}
-	record.Job, record.Note = r.job(slot), strings.ToValidUTF8(string(bytes.TrimRight(body[len(body)-noteBytes:], "\x00")), "")
+	record.Job = r.job(slot)
+	record.Note = strings.ToValidUTF8(string(bytes.TrimRight(body[len(body)-noteBytes:], "\x00")), "")
 	return true
 }
 

@@ -68,8 +68,9 @@ func SlurmShard(getenv func(string) string) (Shard, error) {
 	}
 	step := max((last-first)/max(count-1, 1), 1)
 	if first+(count-1)*step != last || id < first || id > last || (id-first)%step != 0 {
-		return Whole, fmt.Errorf("the job array's %d tasks from %d to %d are not evenly spaced, so task %d has no share; "+
-			"submit a range such as --array=1-%[1]d, or %[5]s", count, first, last, id, cure)
+		return Whole, fmt.Errorf("the job array's %d tasks from %d to %d are not evenly spaced, "+
+			"so task %d has no share; submit a range such as --array=1-%[1]d, or %[5]s",
+			count, first, last, id, cure)
 	}
 	return Shard{(id-first)/step + 1, count}, nil
 }

@@ -52,11 +52,14 @@ func Read(path string) (*Store, error) {
 		return nil, err
 	}
 	var compact bytes.Buffer
-	if json.Unmarshal(data, &s.Manifest) != nil || json.Compact(&compact, s.Settings) != nil || s.Shards < 1 || s.Shards > maxShards {
+	if json.Unmarshal(data, &s.Manifest) != nil || json.Compact(&compact, s.Settings) != nil || s.Shards < 1 ||
+		s.Shards > maxShards {
 		return nil, &outdir.RefusedError{Path: file, Reason: "it is not the manifest of a study"}
 	}
 	if s.Format != format {
-		return nil, &outdir.RefusedError{Path: file, Reason: fmt.Sprintf("it has format %d, which needs a newer release than this", s.Format)}
+		return nil, &outdir.RefusedError{
+			Path: file, Reason: fmt.Sprintf("it has format %d, which needs a newer release than this", s.Format),
+		}
 	}
 	s.fingerprint = fmt.Sprintf("%.8x", sha256.Sum256(append([]byte(s.Kind), compact.Bytes()...)))
 	return s, nil
@@ -70,7 +73,8 @@ func Open(path, kind string, settings any, shard Shard) (*Store, error) {
 	}
 	s, err := open(path, Manifest{Format: format, Kind: kind, Shards: shard.Count, Settings: encoded}, shard)
 	if err == nil && s.Shards != shard.Count {
-		reason := fmt.Sprintf("it holds this study in %d shards, not %d (to redo one, give --shard i/%[1]d)", s.Shards, shard.Count)
+		reason := fmt.Sprintf("it holds this study in %d shards, not %d (to redo one, give --shard i/%[1]d)", s.Shards,
+			shard.Count)
 		return nil, errors.Join(&outdir.RefusedError{Path: path, Reason: reason}, s.Close())
 	}
 	return s, err
@@ -82,7 +86,9 @@ func open(path string, want Manifest, shard Shard) (*Store, error) {
 	}
 	s, err := Read(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		if err = outdir.Replace(filepath.Join(path, manifestName), func(w io.Writer) error { return outdir.WriteJSON(w, want) }); err == nil {
+		err = outdir.Replace(filepath.Join(path, manifestName),
+			func(w io.Writer) error { return outdir.WriteJSON(w, want) })
+		if err == nil {
 			s, err = Read(path)
 		}
 	}
@@ -104,7 +110,8 @@ func open(path string, want Manifest, shard Shard) (*Store, error) {
 func (s *Store) matches(want Manifest) error {
 	var have, wanted map[string]any
 	differences := map[string]bool{}
-	if json.Unmarshal(s.Settings, &have) != nil || json.Unmarshal(want.Settings, &wanted) != nil || s.Kind != want.Kind {
+	if json.Unmarshal(s.Settings, &have) != nil || json.Unmarshal(want.Settings, &wanted) != nil ||
+		s.Kind != want.Kind {
 		differences["the command, "+s.Kind] = true
 		have, wanted = nil, nil
 	}
@@ -116,7 +123,8 @@ func (s *Store) matches(want Manifest) error {
 	if len(differences) == 0 {
 		return nil
 	}
-	return &outdir.RefusedError{Path: s.Path, Reason: "it holds a study with other settings (" + strings.Join(slices.Sorted(maps.Keys(differences)), ", ") + ")"}
+	keys := strings.Join(slices.Sorted(maps.Keys(differences)), ", ")
+	return &outdir.RefusedError{Path: s.Path, Reason: "it holds a study with other settings (" + keys + ")"}
 }
 
 // Close lets another process use the shard.

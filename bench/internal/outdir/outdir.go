@@ -84,7 +84,9 @@ func (f Folder) claim(name string) (book ledger, sum string, err error) {
 		sum, err = checksum(path)
 	}
 	if err == nil && !slices.Contains(book.Files[name], sum) {
-		return book, "", &RefusedError{path, "pace did not write this file, or it has been edited since, so it is not overwritten"}
+		return book, "", &RefusedError{
+			path, "pace did not write this file, or it has been edited since, so it is not overwritten",
+		}
 	}
 	return book, sum, Explain(err)
 }
@@ -102,13 +104,15 @@ func checksum(path string) (string, error) {
 // Stream writes a file from fill. The file appears whole or not at all.
 func (f Folder) Stream(name string, fill func(io.Writer) error) error {
 	hash := sha256.New()
-	return replace(filepath.Join(f.Path, name), func(w io.Writer) error { return fill(io.MultiWriter(w, hash)) }, func() error {
+	hashed := func(w io.Writer) error { return fill(io.MultiWriter(w, hash)) }
+	return replace(filepath.Join(f.Path, name), hashed, func() error {
 		book, old, err := f.claim(name)
 		if err != nil {
 			return err
 		}
 		// Both versions are ours, whenever the process may die.
-		if book.Files[name] = []string{hex.EncodeToString(hash.Sum(nil))}; old != "" && old != book.Files[name][0] {
+		book.Files[name] = []string{hex.EncodeToString(hash.Sum(nil))}
+		if old != "" && old != book.Files[name][0] {
 			book.Files[name] = append(book.Files[name], old)
 		}
 		return Replace(filepath.Join(f.Path, ledgerName), func(w io.Writer) error { return WriteJSON(w, book) })

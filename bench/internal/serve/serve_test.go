@@ -44,7 +44,8 @@ func TestAServedAgentPlaysAsInARunWithoutThePeersCost(t *testing.T) {
 		return nil
 	}})
 	require.NoError(t, err)
-	replies := talk(t, "robot", requests.String()+`{"beliefs": true}`, "players.human.q=null", "x0=null", "duration=null")
+	replies := talk(t, "robot", requests.String()+`{"beliefs": true}`, "players.human.q=null", "x0=null",
+		"duration=null")
 	require.Len(t, replies, len(want)+1)
 	for i, u := range want {
 		require.Equal(t, u, replies[i].U, i)

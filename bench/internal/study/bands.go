@@ -24,7 +24,9 @@ func (s Summary) curve(sc *scenario.Scenario, player int, parameter bool, quanti
 }
 
 // addBands draws the median and the bands from each given lower quantile to its mirror.
-func (s Summary) addBands(panel *report.Panel, sc *scenario.Scenario, player int, parameter bool, series report.Series, lowers ...int) {
+func (s Summary) addBands(
+	panel *report.Panel, sc *scenario.Scenario, player int, parameter bool, series report.Series, lowers ...int,
+) {
 	series.X, series.Y = s.curve(sc, player, parameter, median)
 	panel.Series = append(panel.Series, series)
 	top := 0.0
@@ -75,7 +77,8 @@ func noteHidden(page *report.Page, scenarios ...*scenario.Scenario) (hidden []st
 	for k := range scenarios[0].Players {
 		for _, s := range scenarios {
 			if text := hiddenText(s, k); text != "" {
-				page.Warnf("part of the cost of %s is hidden (%s), so its error need not fall. Judge by the gain error, and see `pace identify`.", s.Players[k].Name, text)
+				page.Warnf("part of the cost of %s is hidden (%s), so its error need not fall. "+
+					"Judge by the gain error, and see `pace identify`.", s.Players[k].Name, text)
 				hidden = append(hidden, s.Players[k].Name+": "+text)
 				break
 			}

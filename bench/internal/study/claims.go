@@ -193,7 +193,8 @@ func judgeTable2(row table2Row) []Claim {
 			Claim: "Table 2, times and spreads of " + row.Method,
 			Paper: list(paper.Times, 4) + " s", Ours: list(ours.Times, 4) + " s",
 			Rule: "with hri-table2's settings, each is within 2 %",
-		}.judged(within(ours.Times, paper.Times, tableTolerance) && within(ours.Deviations, paper.Deviations, tableTolerance)),
+		}.judged(within(ours.Times, paper.Times, tableTolerance) &&
+			within(ours.Deviations, paper.Deviations, tableTolerance)),
 		Claim{
 			Claim: "Table 2, final errors of " + row.Method,
 			Paper: list(paper.Errors, 2) + " %", Ours: list(ours.Errors, 2) + " %",

@@ -45,7 +45,9 @@ func TestMapClaimsNeedBoundariesThatWereFound(t *testing.T) {
 		boundaries := []Boundary{{History: 1}}
 		for i, rate := range unstable {
 			boundaries = append(boundaries,
-				Boundary{History: i + 2, Converges: loop.Number(0.01), Unstable: loop.Number(rate), Bound: loop.Number(1)})
+				Boundary{
+					History: i + 2, Converges: loop.Number(0.01), Unstable: loop.Number(rate), Bound: loop.Number(1),
+				})
 		}
 		return boundaries
 	}
@@ -70,7 +72,8 @@ func TestExampleClaimsFollowTheMeasures(t *testing.T) {
 	same, late := row(func(*table2Measures) {}), row(func(m *table2Measures) { m.Times[3] *= 1.03 })
 	require.Equal(t, "holds holds", verdicts(t, judgeTable2(same)...))
 	require.Equal(t, "fails holds", verdicts(t, judgeTable2(late)...))
-	require.Equal(t, "fails holds", verdicts(t, judgeTable2(row(func(m *table2Measures) { m.Deviations[0] *= 0.97 }))...))
+	require.Equal(t, "fails holds",
+		verdicts(t, judgeTable2(row(func(m *table2Measures) { m.Deviations[0] *= 0.97 }))...))
 	require.Equal(t, "holds fails", verdicts(t, judgeTable2(row(func(m *table2Measures) { m.Errors[1] /= 2.1 }))...))
 	require.Equal(t, "holds fails", verdicts(t, judgePrinted(same.Ours), judgePrinted(late.Ours)))
 

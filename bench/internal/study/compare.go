@@ -60,7 +60,10 @@ func (c *Compare) Plan() (*Plan, error) {
 		if err != nil {
 			return nil, err
 		}
-		entry := Entry{Label: c.label(point), Searched: len(candidates) > 1, first: len(variants), end: len(variants) + len(candidates)}
+		entry := Entry{
+			Label: c.label(point), Searched: len(candidates) > 1, first: len(variants),
+			end: len(variants) + len(candidates),
+		}
 		for _, s := range candidates {
 			label := entry.Label
 			if entry.Searched {
@@ -160,7 +163,10 @@ func describeEntries(page *report.Page, entries []Entry) (hidden []string, table
 	}
 	hidden, table = noteHidden(page, scenarios...), page.Table(append([]string{"variant", "rate"}, summaryHeader...)...)
 	page.Textf("%s", summaryLegend)
-	figure := report.Figure{Name: "errors", OneLegend: true, Caption: "The error over time: each variant's median, and the middle half of its runs."}
+	figure := report.Figure{
+		Name: "errors", OneLegend: true,
+		Caption: "The error over time: each variant's median, and the middle half of its runs.",
+	}
 	subjects := entries[0].subjects(entries[0].scenario)
 	for _, subject := range subjects {
 		figure.Panels = append(figure.Panels, subject.errorPanel())
@@ -173,7 +179,8 @@ func describeEntries(page *report.Page, entries []Entry) (hidden []string, table
 		table.Add(append([]string{e.Label, rate}, e.cells()...)...)
 		e.noteProblems(page, e.Label+": ")
 		for k, subject := range subjects {
-			e.addBands(&figure.Panels[k], e.scenario, subject.index, false, report.Series{Label: e.Label, Colour: i}, lowQuartile)
+			e.addBands(&figure.Panels[k], e.scenario, subject.index, false, report.Series{Label: e.Label, Colour: i},
+				lowQuartile)
 		}
 	}
 	if subjects != nil {

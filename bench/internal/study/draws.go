@@ -76,7 +76,8 @@ func (d Draws) warning(s *scenario.Scenario) (warnings []string) {
 	}
 	for _, unknown := range s.Unknowns() {
 		if least, most := unknown.Bounds(); d.Guess != nil && (d.Guess[0] > most || d.Guess[1] < least) {
-			warnings = append(warnings, "--guess lies outside the bounds of "+unknown.Name+", which keeps the scenario's guess")
+			warnings = append(warnings, "--guess lies outside the bounds of "+unknown.Name+", which keeps the "+
+				"scenario's guess")
 		}
 	}
 	return warnings

@@ -40,7 +40,9 @@ type ShardResult struct {
 	TotalRuns int `json:"total_runs"`
 }
 
-var tableFiles = map[string]string{"text": "table.txt", "csv": "table.csv", "markdown": "table.md", "latex": "table.tex"}
+var tableFiles = map[string]string{
+	"text": "table.txt", "csv": "table.csv", "markdown": "table.md", "latex": "table.tex",
+}
 
 // Execute does the runs that the folder lacks, and sums them up. If only saving fails, it also returns the outcome.
 func Execute(ctx context.Context, settings Settings, e Execution) (_ *Outcome, err error) {

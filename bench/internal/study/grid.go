@@ -55,8 +55,10 @@ func expand(value string) (values []string, err error) {
 	if len(fields) == 3 {
 		count, _ = text.Float(fields[2])
 	}
-	if !ok || len(fields) > 3 || !(count >= 2 && count <= limits.Variants) || count != math.Trunc(count) || log && !(low > 0 && high > 0) {
-		return nil, fmt.Errorf("a range is LO:HI for whole numbers or LO:HI:COUNT, with 2 to %d values, which must be positive for :log", limits.Variants)
+	counted := count >= 2 && count <= limits.Variants && count == math.Trunc(count)
+	if !ok || len(fields) > 3 || !counted || log && !(low > 0 && high > 0) {
+		return nil, fmt.Errorf("a range is LO:HI for whole numbers or LO:HI:COUNT, with 2 to %d values, which must "+
+			"be positive for :log", limits.Variants)
 	}
 	for i := range int(count) {
 		share := float64(i) / (count - 1)
@@ -76,7 +78,11 @@ func gridOf(axes []Axis, runs int) ([][]string, error) {
 		size *= float64(len(axis.Values))
 	}
 	if size > limits.Variants || size*float64(runs) > limits.Runs {
-		return nil, &document.Error{Source: "the grid", Message: fmt.Sprintf("it has %.0f points of %d runs, over the limit of %d points or %d runs; make it coarser", size, runs, limits.Variants, limits.Runs)}
+		return nil, &document.Error{
+			Source: "the grid",
+			Message: fmt.Sprintf("it has %.0f points of %d runs, over the limit of %d points or %d runs; "+
+				"make it coarser", size, runs, limits.Variants, limits.Runs),
+		}
 	}
 	points := [][]string{nil}
 	for _, axis := range axes {

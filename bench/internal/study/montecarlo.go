@@ -59,14 +59,21 @@ func (s Summary) describe(page *report.Page, sc *scenario.Scenario) *report.Tabl
 	counts := page.Table("outcome", "runs", "share", "95 % interval")
 	for i, count := range []int{s.Converged, s.Within1, s.Diverged, s.Failed} {
 		interval := wilson(count, s.Runs)
-		counts.Add([]string{"converged (errors under 20 %)", "errors under 1 %", "diverged", "failed"}[i], fmt.Sprint(count),
-			report.Percent(float64(count)/float64(s.Runs)), fmt.Sprintf("%.1f to %.1f %%", 100*interval[0], 100*interval[1]))
+		outcome := []string{"converged (errors under 20 %)", "errors under 1 %", "diverged", "failed"}[i]
+		counts.Add(outcome, fmt.Sprint(count), report.Percent(float64(count)/float64(s.Runs)),
+			fmt.Sprintf("%.1f to %.1f %%", 100*interval[0], 100*interval[1]))
 	}
 	table := page.Table("quantile over all runs", "5 %", "25 %", "median", "75 %", "95 %", "worst")
-	figure := report.Figure{Name: "bands", Caption: "The error over time: the median, the middle half and the middle 90 % of all runs. Lost runs count as infinite."}
+	figure := report.Figure{
+		Name: "bands",
+		Caption: "The error over time: the median, the middle half and the middle 90 % of all runs. " +
+			"Lost runs count as infinite.",
+	}
 	for _, player := range s.subjects(sc) {
-		table.Add(append([]string{"final error, " + player.Name}, player.FinalError.cells(report.Percent, "lost")...)...)
-		table.Add(append([]string{"settling time, " + player.Name}, player.SettleTime.cells(report.Seconds, s.unsettled())...)...)
+		table.Add(append([]string{"final error, " + player.Name},
+			player.FinalError.cells(report.Percent, "lost")...)...)
+		table.Add(append([]string{"settling time, " + player.Name},
+			player.SettleTime.cells(report.Seconds, s.unsettled())...)...)
 		panel := player.errorPanel()
 		s.addBands(&panel, sc, player.index, false, report.Series{Label: "median"}, lowest, lowQuartile)
 		figure.Panels = append(figure.Panels, panel)

@@ -45,7 +45,8 @@ func (r rateSearch) try(rate float64) (converged, unstable bool) {
 func first(low, high, factor float64, holds func(float64) bool) float64 {
 	rate := low
 	for ; !holds(rate); rate = min(rate*factor, high) {
-		if low = rate; rate == high {
+		low = rate
+		if rate == high {
 			return math.Inf(1)
 		}
 	}

@@ -36,7 +36,8 @@ type Reproduction struct {
 var (
 	readings = []struct{ name, scenario string }{{"equal B", "steering"}, {"printed B", "steering-printed"}}
 	learners = []struct{ name, override string }{
-		{"PACE", "learner.method=pace"}, {"complete-info", "learner.method=complete-info"}, {"PACE with gauss-newton", "learner.rule=gauss-newton"},
+		{"PACE", "learner.method=pace"}, {"complete-info", "learner.method=complete-info"},
+		{"PACE with gauss-newton", "learner.rule=gauss-newton"},
 	}
 )
 
@@ -64,7 +65,8 @@ func (r *Reproduce) Plan() (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	stability, err := (&StabilityMap{Scenario: steering, Methods: []string{"pace", "complete-info"}, Histories: histories, Unstable: 10}).Plan()
+	stability, err := (&StabilityMap{Scenario: steering, Methods: []string{"pace", "complete-info"},
+		Histories: histories, Unstable: 10}).Plan()
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +80,8 @@ func (r *Reproduce) Plan() (*Plan, error) {
 		table := describeClaims(page, result.Claims)
 		if r.Quick {
 			page.Blocks = slices.Insert(page.Blocks, 1, report.Block{Warning: fmt.Sprintf(
-				"this is the quick version, with %d starts and %d histories. Quote the full one.", draws.Runs, len(histories))})
+				"this is the quick version, with %d starts and %d histories. "+
+					"Quote the full one.", draws.Runs, len(histories))})
 		}
 		page.Details(func() { page.Blocks = append(page.Blocks, result.page.Blocks...) })
 		return &Outcome{Result: result, Page: page, Table: table, Runs: t.writeRuns(store)}, nil
@@ -103,18 +106,26 @@ func (r *Reproduction) gather(ctx context.Context, store *batch.Store, t *trials
 
 func (r *Reproduction) addMonteCarlo(store *batch.Store, t *trials) error {
 	r.page.Heading("Example 1: the Monte Carlo study (Figure 2, left)")
-	r.page.Textf("The paper prints B2 = 2 B1, and its code has B2 = B1. Every learner gets the same first guesses, uniform from 0 to 10.")
+	r.page.Textf("The paper prints B2 = 2 B1, and its code has B2 = B1. " +
+		"Every learner gets the same first guesses, uniform from 0 to 10.")
 	table := r.page.Table(append([]string{"learner", "under 1 %"}, summaryHeader...)...)
 	r.page.Textf("%s", summaryLegend)
 	for i, reading := range readings {
 		figure := report.Figure{
 			Name: "monte-carlo-" + reading.scenario, OneLegend: true,
-			Caption: "With " + reading.name + ": each learner's median estimate, and the middle 90 % of its runs. The view ends at 10.",
+			Caption: "With " + reading.name + ": each learner's median estimate, and the middle 90 % of its runs. " +
+				"The view ends at 10.",
 		}
 		for k, player := range t.variants[0].Players {
 			figure.Panels = append(figure.Panels, report.Panel{
-				Title: "Cost of " + player.Name, XLabel: present.TimeAxis, YLabel: "estimate of θ", YRange: [2]float64{0, 10},
-				Series: []report.Series{{Label: "truth", X: []float64{0, 2}, Y: []float64{float64(2 - k), float64(2 - k)}, Colour: report.Grey, Dashed: true}},
+				Title: "Cost of " + player.Name, XLabel: present.TimeAxis, YLabel: "estimate of θ",
+				YRange: [2]float64{0, 10},
+				Series: []report.Series{
+					{
+						Label: "truth", X: []float64{0, 2}, Y: []float64{float64(2 - k), float64(2 - k)},
+						Colour: report.Grey, Dashed: true,
+					},
+				},
 			})
 		}
 		for j, learner := range learners {
@@ -123,10 +134,13 @@ func (r *Reproduction) addMonteCarlo(store *batch.Store, t *trials) error {
 			if err != nil {
 				return err
 			}
-			r.MonteCarlo = append(r.MonteCarlo, Entry{Label: t.labels[at], Rate: rateOf(t.variants[at]), Summary: summary})
+			r.MonteCarlo = append(r.MonteCarlo, Entry{
+				Label: t.labels[at], Rate: rateOf(t.variants[at]), Summary: summary,
+			})
 			table.Add(append([]string{t.labels[at], fmt.Sprint(summary.Within1)}, summary.cells()...)...)
 			for k := range figure.Panels {
-				summary.addBands(&figure.Panels[k], t.variants[at], k, true, report.Series{Label: learner.name, Colour: j}, lowest)
+				summary.addBands(&figure.Panels[k], t.variants[at], k, true,
+					report.Series{Label: learner.name, Colour: j}, lowest)
 			}
 		}
 		r.page.Figure(figure)

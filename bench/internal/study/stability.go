@@ -44,7 +44,8 @@ func (m *StabilityMap) Plan() (*Plan, error) {
 	var variants []*scenario.Scenario
 	for _, method := range m.Methods {
 		for _, history := range m.Histories {
-			s, err := variant(m.Scenario, "learner.method="+method, "learner.history="+strconv.Itoa(max(history, 2)), "learner.rate=1")
+			s, err := variant(m.Scenario, "learner.method="+method, "learner.history="+strconv.Itoa(max(history, 2)),
+				"learner.rate=1")
 			if err == nil {
 				err = m.check(s)
 			}
@@ -54,26 +55,32 @@ func (m *StabilityMap) Plan() (*Plan, error) {
 			variants = append(variants, s)
 		}
 	}
-	part := batch.Part{Name: "map", Jobs: len(variants), Width: 3, Run: func(ctx context.Context, job int, values []float64) (string, error) {
+	part := batch.Part{Name: "map", Jobs: len(variants), Width: 3}
+	part.Run = func(ctx context.Context, job int, values []float64) (string, error) {
 		// One sample holds no transition, so nothing is learned at any rate.
-		if copy(values, []float64{math.Inf(1), math.Inf(1), math.Inf(1)}); m.Histories[job%len(m.Histories)] > 1 {
+		copy(values, []float64{math.Inf(1), math.Inf(1), math.Inf(1)})
+		if m.Histories[job%len(m.Histories)] > 1 {
 			search := rateSearch{ctx, variants[job], m.Unstable}
 			values[1] = search.unstableRate()
 			values[0], values[2] = search.convergingRate(values[1]), search.bound()
 		}
 		return "", ctx.Err()
-	}}
+	}
 	return &Plan{Parts: []batch.Part{part}, summarise: func(_ context.Context, store *batch.Store) (*Outcome, error) {
 		result := new(MapResult)
 		page := &report.Page{Title: variants[0].Name + ": the rates that work, by history"}
-		page.Textf("A run converges if all errors end under 20 %%, and is unstable if an estimate passes %g or the state diverges. "+
-			"Each boundary is the first that a search from below meets, to 2 %%. The bound is the largest stable rate "+
-			"by the paper's Appendix B, where G is the curvature of the loss at the true costs.", m.Unstable)
+		page.Textf("A run converges if all errors end under 20 %%, and is unstable if an estimate passes %g or the "+
+			"state diverges. Each boundary is the first that a search from below meets, to 2 %%. The bound is the "+
+			"largest stable rate by the paper's Appendix B, where G is the curvature of the loss at the true costs.", m.Unstable)
 		table := page.Table("method", "history", "converges from", "unstable from", "bound 2/λmax(G)")
 		table.Keys = 2
 		err := store.Each(part, 0, part.Jobs, func(r batch.Record) error {
-			b := Boundary{m.Methods[r.Job/len(m.Histories)], m.Histories[r.Job%len(m.Histories)], loop.Number(r.Values[0]), loop.Number(r.Values[1]), loop.Number(r.Values[2])}
-			table.Add(b.Method, strconv.Itoa(b.History), report.Or(b.Converges, report.Short, "none"), report.Or(b.Unstable, report.Short, "none"), report.Or(b.Bound, report.Short, "none"))
+			b := Boundary{
+				m.Methods[r.Job/len(m.Histories)], m.Histories[r.Job%len(m.Histories)], loop.Number(r.Values[0]),
+				loop.Number(r.Values[1]), loop.Number(r.Values[2]),
+			}
+			table.Add(b.Method, strconv.Itoa(b.History), report.Or(b.Converges, report.Short, "none"),
+				report.Or(b.Unstable, report.Short, "none"), report.Or(b.Bound, report.Short, "none"))
 			result.Boundaries = append(result.Boundaries, b)
 			return nil
 		})
@@ -92,7 +99,9 @@ type MapResult struct {
 
 func (m *StabilityMap) check(s *scenario.Scenario) error {
 	if rateOf(s) == nil {
-		return &document.Error{Source: s.Name, Message: "the map needs a method and a rule that have a rate; add --set learner.rule=sgd"}
+		return &document.Error{
+			Source: s.Name, Message: "the map needs a method and a rule that have a rate; add --set learner.rule=sgd",
+		}
 	}
 	for k, player := range s.Players {
 		if !player.Learned() || player.Q == nil {
@@ -102,7 +111,11 @@ func (m *StabilityMap) check(s *scenario.Scenario) error {
 		theta := make([]float64, count)
 		for _, q := range []scenario.Matrix{player.Q, player.Guess} {
 			if s.Entries(k).Parameters(theta, scenario.Sym(q)) == nil && kernel.MaxAbs(theta) >= m.Unstable {
-				return &document.Error{Source: s.Name, Message: fmt.Sprintf("the cost or guess of %s already passes %g, where learning counts as unstable; raise --unstable-above", player.Name, m.Unstable)}
+				return &document.Error{
+					Source: s.Name,
+					Message: fmt.Sprintf("the cost or guess of %s already passes %g, where learning counts as "+
+						"unstable; raise --unstable-above", player.Name, m.Unstable),
+				}
 			}
 		}
 	}
@@ -122,15 +135,22 @@ func (m *StabilityMap) figure(boundaries []Boundary) report.Figure {
 		var band report.Band
 		bound = report.Series{Label: "bound of Appendix B", Colour: report.Grey, Dashed: true}
 		for _, b := range boundaries[i*len(m.Histories):][:len(m.Histories)] {
-			band.X, band.Low, band.High = append(band.X, float64(b.History)), append(band.Low, orInfinite(b.Converges)), append(band.High, orInfinite(b.Unstable))
+			band.X = append(band.X, float64(b.History))
+			band.Low = append(band.Low, orInfinite(b.Converges))
+			band.High = append(band.High, orInfinite(b.Unstable))
 			bound.Y = append(bound.Y, orInfinite(b.Bound))
 		}
 		band.Colour, bound.X = i, band.X
 		panel.Bands = append(panel.Bands, band)
 		panel.Series = append(panel.Series,
 			report.Series{Label: method + ": unstable", X: band.X, Y: band.High, Colour: i, Markers: true},
-			report.Series{Label: method + ": converges", X: band.X, Y: band.Low, Colour: i, Markers: true, Dashed: true})
+			report.Series{
+				Label: method + ": converges", X: band.X, Y: band.Low, Colour: i, Markers: true, Dashed: true,
+			})
 	}
 	panel.Series = append(panel.Series, bound)
-	return report.Figure{Name: "stability-map", Panels: []report.Panel{panel}, Caption: "For each history, the smallest rate that converges and the smallest at which learning is unstable."}
+	return report.Figure{
+		Name: "stability-map", Panels: []report.Panel{panel},
+		Caption: "For each history, the smallest rate that converges and the smallest at which learning is unstable.",
+	}
 }

@@ -88,5 +88,6 @@ func Stored(manifest batch.Manifest) (Settings, error) {
 			return settings, json.Unmarshal(manifest.Settings, settings)
 		}
 	}
-	return nil, fmt.Errorf("the folder holds a study of the kind %q, which this release does not know; upgrade pace", manifest.Kind)
+	return nil, fmt.Errorf("the folder holds a study of the kind %q, which this release does not know; upgrade pace",
+		manifest.Kind)
 }

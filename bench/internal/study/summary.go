@@ -32,7 +32,10 @@ type Quantiles struct {
 }
 
 func quantilesOf(v []float64) Quantiles {
-	return Quantiles{loop.Number(v[lowest]), loop.Number(v[lowQuartile]), loop.Number(v[median]), loop.Number(v[highQuartile]), loop.Number(v[highest]), loop.Number(v[worst])}
+	return Quantiles{
+		loop.Number(v[lowest]), loop.Number(v[lowQuartile]), loop.Number(v[median]), loop.Number(v[highQuartile]),
+		loop.Number(v[highest]), loop.Number(v[worst]),
+	}
 }
 
 func (q Quantiles) cells(format func(float64) string, absent string) (cells []string) {
@@ -94,7 +97,8 @@ func wilson(count, total int) [2]float64 {
 
 // summary sums up a variant, from its first columns values.
 func (t *trials) summary(store *batch.Store, variant, columns int) (Summary, error) {
-	s, first := Summary{Variant: t.labels[variant], Runs: t.Runs, duration: t.variants[variant].Duration}, variant*t.Runs
+	s := Summary{Variant: t.labels[variant], Runs: t.Runs, duration: t.variants[variant].Duration}
+	first := variant * t.Runs
 	s.layout = t.layout
 	count := func(counter *int, counts bool) {
 		if counts {
@@ -122,7 +126,9 @@ func (t *trials) summary(store *batch.Store, variant, columns int) (Summary, err
 	s.FinalError, s.GainError = quantilesOf(s.quantiles[columnWorstError]), quantilesOf(s.quantiles[columnGainError])
 	s.SettleTime = quantilesOf(s.quantiles[columnLastSettle])
 	of := func(name string, subject int) PlayerSummary {
-		return PlayerSummary{name, quantilesOf(s.quantiles[t.errorColumn(subject)]), quantilesOf(s.quantiles[t.settleColumn(subject)])}
+		return PlayerSummary{
+			name, quantilesOf(s.quantiles[t.errorColumn(subject)]), quantilesOf(s.quantiles[t.settleColumn(subject)]),
+		}
 	}
 	for k, player := range t.variants[variant].Players {
 		s.Players = append(s.Players, of(player.Name, k))
@@ -133,12 +139,15 @@ func (t *trials) summary(store *batch.Store, variant, columns int) (Summary, err
 	return s, nil
 }
 
-var summaryHeader = []string{"converged", "diverged", "failed", "median settling", "median error", "worst error", "median gain error"}
+var summaryHeader = []string{
+	"converged", "diverged", "failed", "median settling", "median error", "worst error", "median gain error",
+}
 
 // summaryLegend explains the columns of summaryHeader.
-const summaryLegend = "A run has converged if its final errors are under 20 %. It has settled once they stay under 10 %, " +
-	"so it can converge and not settle. Each run counts with its worst player or unknown. The gain error compares the feedback " +
-	"gain that is expected of a player with the true one. A lost run has diverged or failed."
+const summaryLegend = "A run has converged if its final errors are under 20 %. It has settled once they stay " +
+	"under 10 %, so it can converge and not settle. Each run counts with its worst player or unknown. The gain " +
+	"error compares the feedback gain that is expected of a player with the true one. " +
+	"A lost run has diverged or failed."
 
 // unsettled stands for the settling time of a run that ends before it has settled.
 func (s Summary) unsettled() string { return "not by " + report.Seconds(s.duration) }
@@ -175,7 +184,8 @@ func (t *trials) writeRuns(store *batch.Store) func(io.Writer) error {
 			cell := func(column int) string { return report.Or(loop.Number(r.Values[column]), report.Exact, "") }
 			row := []string{
 				report.Cell(t.labels[r.Job/t.Runs]), strconv.Itoa(r.Job % t.Runs), strconv.FormatUint(s.Seed, 10),
-				[]string{"finished", "diverged", "failed"}[int(r.Values[columnStatus])], cell(columnFailedSolves), cell(columnGainError),
+				[]string{"finished", "diverged", "failed"}[int(r.Values[columnStatus])], cell(columnFailedSolves),
+				cell(columnGainError),
 			}
 			for subject, guess := range t.guesses(s) {
 				row = append(row, guess, cell(t.errorColumn(subject)), cell(t.settleColumn(subject)))

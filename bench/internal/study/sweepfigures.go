@@ -36,8 +36,9 @@ func (m measure) of(point Point, quantile int) float64 {
 // addFigures draws a line for one axis, and a heat map over the last two for each choice of the others.
 func (s *Sweep) addFigures(page *report.Page, points []Point) {
 	if len(s.Axes) == 1 {
-		figure := report.Figure{Name: "sweep", Caption: "The median run at each point, with the middle half of the runs. " +
-			"At a gap, the median run is lost or does not settle."}
+		figure := report.Figure{Name: "sweep",
+			Caption: "The median run at each point, with the middle half of the runs. " +
+				"At a gap, the median run is lost or does not settle."}
 		for _, m := range measures {
 			figure.Panels = append(figure.Panels, m.line(s.Axes[0], points))
 		}

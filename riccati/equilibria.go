@@ -19,6 +19,8 @@ type SearchSettings struct {
 	Starts int
 	// Limit stops the search at this many equilibria. Zero is no limit.
 	Limit int
+	// Near holds a gain for each player, as in [Settings]. The equilibrium next to them is sought first.
+	Near []mat.Matrix
 }
 
 // EquilibriumSet is what [Equilibria] found.
@@ -51,18 +53,16 @@ func Equilibria(ctx context.Context, g Game, settings *SearchSettings) (*Equilib
 	if settings != nil {
 		s.starts, s.limit = cmp.Or(max(settings.Starts, 0), s.starts), settings.Limit
 	}
-	first, err := s.solve(ctx, s.zeroGains(), s.starts)
-	if err != nil {
-		return nil, err
+	if settings != nil && settings.Near != nil {
+		near, err := s.loadGains("the list Near", "the nearby gain", settings.Near)
+		if err != nil {
+			return nil, err
+		}
+		if result, err := s.descend(ctx, near); err == nil {
+			s.keep(result)
+		}
 	}
-	// Sweeps judge their own convergence more loosely than Newton's method, whose stop the comparison of twins reads.
-	if polished, err := first.newton(ctx, true); err == nil {
-		first = polished
-	} else {
-		first.stop = RoundingLimit
-	}
-	s.keep(first)
-	if err := s.run(ctx); err != nil {
+	if err := s.sweepAndRun(ctx, s.zeroGains()); err != nil {
 		return nil, err
 	}
 	set := &EquilibriumSet{Complete: s.complete}

@@ -64,7 +64,7 @@ func NashContext(ctx context.Context, g Game, settings *Settings) (*Solution, er
 			err = fmt.Errorf("no feedback Nash equilibrium found: %w", err)
 		}
 	default:
-		result, err = checkedGame.solve(ctx, start, checkedGame.defaultStarts())
+		result, err = checkedGame.solve(ctx, start)
 	}
 	if err != nil {
 		return nil, err
@@ -91,40 +91,23 @@ func (g *game) solveBySweeps(ctx context.Context, start *mat.Dense, limit int) (
 	return outcome{}, err
 }
 
-// solve sweeps, and where that fails searches with the given number of random starts.
-func (g *game) solve(ctx context.Context, start *mat.Dense, starts int) (outcome, error) {
-	result, sweepErr := g.solveBySweeps(ctx, start, defaultMaxSweeps)
-	if sweepErr == nil || ctx.Err() != nil {
-		return result, sweepErr
-	}
-	if err := g.checkStabilisable(); err != nil {
-		return outcome{}, fmt.Errorf("no feedback Nash equilibrium found: %w", err)
-	}
-	s := &search{game: g, starts: starts, limit: 1}
-	if err := s.run(ctx); err != nil {
+// solve sweeps from the stacked start, and where that fails searches.
+func (g *game) solve(ctx context.Context, start *mat.Dense) (outcome, error) {
+	s := &search{game: g, starts: g.defaultStarts(), limit: 1}
+	if err := s.sweepAndRun(ctx, start); err != nil {
 		return outcome{}, err
-	}
-	if len(s.found) == 0 {
-		return outcome{}, s.refusal("best-response sweeps from two starts", sweepErr)
 	}
 	return s.found[0], nil
 }
 
 // solveNear returns the equilibrium next to the stacked gains.
 func (g *game) solveNear(ctx context.Context, near *mat.Dense) (outcome, error) {
-	result, nearErr := g.descend(ctx, near)
-	if nearErr == nil || ctx.Err() != nil {
-		return result, nearErr
+	if result, err := g.descend(ctx, near); err == nil {
+		return result, nil
 	}
 	s := &search{game: g, starts: min(g.defaultStarts(), fewStarts)}
-	if result, err := g.solveBySweeps(ctx, near, defaultMaxSweeps); err == nil {
-		s.keep(result)
-	}
-	if err := s.run(ctx); err != nil {
+	if err := s.sweepAndRun(ctx, near); err != nil {
 		return outcome{}, err
-	}
-	if len(s.found) == 0 {
-		return outcome{}, s.refusal("Newton's method and best-response sweeps from the given gains", nearErr)
 	}
 	distances := make([]float64, len(s.found))
 	for i, found := range s.found {

@@ -45,6 +45,36 @@ func (g *game) defaultStarts() int {
 	return int(max(2, min(mostStarts, searchWork/work)))
 }
 
+// sweepAndRun sweeps from the stacked gains, and goes on to the other methods. It is an error to find nothing.
+func (s *search) sweepAndRun(ctx context.Context, start *mat.Dense) error {
+	result, sweepErr := s.solveBySweeps(ctx, start, defaultMaxSweeps)
+	if sweepErr == nil {
+		s.keepSwept(ctx, result)
+	} else if err := s.checkStabilisable(); err != nil {
+		return fmt.Errorf("no feedback Nash equilibrium found: %w", err)
+	}
+	if err := s.run(ctx); err != nil {
+		return err
+	}
+	if len(s.found) == 0 {
+		return s.refusal(sweepErr)
+	}
+	return nil
+}
+
+// keepSwept keeps the limit of sweeps. If it is to be compared with others, Newton's method first
+// polishes it, since sweeps judge their convergence more loosely than that comparison does.
+func (s *search) keepSwept(ctx context.Context, result outcome) {
+	if s.limit != 1 {
+		if polished, err := result.newton(ctx, true); err == nil {
+			result = polished
+		} else {
+			result.stop = RoundingLimit
+		}
+	}
+	s.keep(result)
+}
+
 // run tries the methods that can prove their list complete, then continuation, then the random starts.
 func (s *search) run(ctx context.Context) error {
 	for _, method := range []func(context.Context){s.saddlePoint, s.enumerate, s.fromTeam, s.fromRandomStarts} {
@@ -215,8 +245,8 @@ func (s *search) randomStart(random *rand.Rand) *point {
 	return p
 }
 
-// refusal describes a search that found nothing, after a first method that failed with the given error.
-func (s *search) refusal(first string, cause error) error {
+// refusal describes a search that found nothing, after sweeps that failed with the given error.
+func (s *search) refusal(cause error) error {
 	advice := "a player who is rewarded for a state or for another's input may gain without bound, so raise " +
 		"its R, or weaken negative and cross weights"
 	semidefinite := !slices.ContainsFunc(s.players, func(p player) bool { return !matrix.Semidefinite(matrix.Sym(p.q)) })
@@ -226,5 +256,6 @@ func (s *search) refusal(first string, cause error) error {
 			advice = "no player's Q weighs an undamped mode of the plant, so give that mode a positive weight"
 		}
 	}
-	return &NoEquilibriumError{Proved: s.complete, Tried: append([]string{first}, s.tried...), Sweeps: cause, advice: advice}
+	tried := append([]string{"best-response sweeps from two starts"}, s.tried...)
+	return &NoEquilibriumError{Proved: s.complete, Tried: tried, Sweeps: cause, advice: advice}
 }

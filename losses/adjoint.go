@@ -101,6 +101,9 @@ func (a *adjoint) pullInputs(gradient []float64, response *responder, seeds []fl
 // solveMultipliers sets each sample's gradient of Q for the gradient ū of its input. That is
 // the Λ of Ac·Λ + Λ·Acᵀ + P̄ = 0, where P̄ is the symmetric part of B·R⁻¹·ū·(r − x)ᵀ.
 func (a *adjoint) solveMultipliers(response *responder, seeds []float64) error {
+	if response.regulators != nil {
+		return a.pullRegulators(response, seeds)
+	}
 	n, gaps := a.n, a.of(a.stack.gaps)
 	for i := range a.rows {
 		half, gap, source := a.state, rowOf(gaps, i, n), rowOf(a.multipliers, i, n*n)

@@ -122,6 +122,9 @@ func (a *analytic) moveEquilibrium(change *values) (err error) {
 // Acᵀ·dP + dP·Ac + S = 0, where S is dQ if nothing else changes.
 func (a *analytic) moveResponse(r int, change *values) error {
 	response, n := a.responders[r], a.n
+	if response.regulators != nil {
+		return a.moveRegulators(r, change)
+	}
 	own, live := change.players[response.player], a.of(a.stack.live)
 	source := own.q
 	if change.movesPlant() || own.r != nil || slices.ContainsFunc(own.cross, func(weight []float64) bool { return weight != nil }) {

@@ -2,6 +2,7 @@ package losses
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 	"gorgonia.org/gorgonia"
@@ -12,6 +13,7 @@ import (
 
 // respond solves the Riccati equations by the structure-preserving doubling algorithm of Chu, Fan and Lin (2005).
 func (g *genericPieces) respond(game autodiff.Game, k int, gains gorgonia.Nodes, live *gorgonia.Node) (value, gain *gorgonia.Node) {
+	game = undiscounted(game)
 	own := game.Players[k]
 	var feedback gorgonia.Nodes
 	weights := gorgonia.Nodes{own.Q}
@@ -24,11 +26,22 @@ func (g *genericPieces) respond(game autodiff.Game, k int, gains gorgonia.Nodes,
 			weights = append(weights, mul(transpose(other), own.Cross[j], other))
 		}
 	}
+	// The input u + R⁻¹Nᵀ·x has a cost without N.
+	var offset *gorgonia.Node
+	if own.N != nil {
+		offset = mul(inverse(own.R), transpose(own.N))
+		feedback, weights[0] = append(feedback, mul(own.B, offset)), sub(own.Q, mul(own.N, offset))
+		offset = multiples(live, offset)
+	}
 	gainFactor := mul(inverse(own.R), transpose(own.B))
 	identity := constant(live, matrix.Identity(game.A.Shape()[0]))
-	// A sample that is left out gets zeros, and then the plant x' = −x at no cost.
+	// A sample that is left out gets zeros, and in continuous time the plant x' = −x at no cost.
 	masks := multiples(live, identity)
 	a, q, spread := mul(masks, sub(game.A, feedback...)), mul(masks, add(weights...)), mul(masks, mul(own.B, gainFactor))
+	if game.Discrete {
+		value = g.double(a, spread, q, identity)
+		return value, add(mul(gainFactor, value, inverse(add(identity, mul(spread, value))), a), offset)
+	}
 	a = add(a, sub(masks, identity))
 
 	// The Cayley transform starts the iteration. Its equations are divided by twice the shift.
@@ -39,7 +52,25 @@ func (g *genericPieces) respond(game autodiff.Game, k int, gains gorgonia.Nodes,
 	pushed := mul(aInverse, spread)
 	w := inverse(add(transpose(a), mul(q, pushed)))
 	value = g.double(add(identity, transpose(w)), mul(pushed, w), mul(w, q, aInverse), identity)
-	return value, mul(gainFactor, value)
+	return value, add(mul(gainFactor, value), offset)
+}
+
+// undiscounted returns the game of the states and inputs times the root of discountᵗ, which has the same P and K.
+func undiscounted(game autodiff.Game) autodiff.Game {
+	if game.Discount == nil {
+		return game
+	}
+	root := gorgonia.Must(gorgonia.Sqrt(game.Discount))
+	if !game.Discrete {
+		identity := constant(root, matrix.Identity(game.A.Shape()[0]))
+		game.A = add(game.A, scaleEach(gorgonia.Must(gorgonia.Log(root)), identity))
+		return game
+	}
+	game.A, game.Players = scaleEach(root, game.A), slices.Clone(game.Players)
+	for k, p := range game.Players {
+		game.Players[k].B = scaleEach(root, p.B)
+	}
+	return game
 }
 
 // double returns the limit of h, which is the stabilising solution of X = aᵀX(I + g·X)⁻¹a + h.

@@ -125,7 +125,7 @@ func (s *structure) exposePolicy(e *exposed, k int) {
 		e.put(times(now.r, dOffset, m), m, func(i int) float64 { return lengths[i] * s.amplitude })
 	}
 	if s.terms.varies(terms.Delay) {
-		e.put(change.delay, 1, func(int) float64 { return 1 / s.rate })
+		e.put(change.delay, 1, func(int) float64 { return 1 / s.frequency })
 	}
 	if s.terms.varies(terms.Limit) {
 		e.put(change.limit, len(now.limit), func(i int) float64 { return cmp.Or(now.limit[i], 1) })

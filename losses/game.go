@@ -21,6 +21,8 @@ type Game struct {
 	// Drift is a constant that is added to the plant's x'. Nil is none.
 	Drift   []float64
 	Players []Player
+	// Discount is as in [riccati.Game]. Zero is none.
+	Discount float64
 
 	Unknowns []Unknown
 	// Bind replaces those of the game's terms that depend on the Unknowns, which it gets as scalar nodes.
@@ -32,9 +34,11 @@ type Game struct {
 
 // Player is one player of a [Game]. For the reference r, it plays u = K·(r − x) + f.
 type Player struct {
-	// B, Q, R and Cross are as in [riccati.Player].
-	B, Q, R mat.Matrix
-	Cross   []mat.Matrix
+	// B, Q, R, N and Cross are as in [riccati.Player], but R is positive definite in discrete time too.
+	B, Q, R, N mat.Matrix
+	Cross      []mat.Matrix
+	// Near is a gain that chooses among several equilibria, as in [riccati.Settings]. All players have one, or none.
+	Near mat.Matrix
 	// Weights, unless nil, makes Q unknown. Q is then its first estimate, and nil is the identity.
 	Weights Parameterisation
 	// Target is the state that the player's Q pulls to. Nil is zero.
@@ -43,9 +47,6 @@ type Player struct {
 	Delay float64
 	// Limit clips the player's inputs, with one number for all or one for each. Nil is none.
 	Limit []float64
-	// Near is a gain that chooses among several equilibria, as in [riccati.Settings], where all play
-	// the equilibrium of θ. Either all players have one or none.
-	Near mat.Matrix
 }
 
 // Validate checks the sizes and values of the game's terms, and its unknowns.
@@ -63,7 +64,10 @@ func (g Game) checked() (Game, error) {
 			g.Players[k].Q = matrix.Identity(max(n, 1))
 		}
 	}
-	if err := g.Linear().Validate(); err != nil {
+	// The model inverts R, which a game in continuous time must allow.
+	linear := g.Linear()
+	linear.Discrete = false
+	if err := linear.Validate(); err != nil {
 		return g, err
 	}
 	if g.Drift != nil && (len(g.Drift) != n || !kernel.Finite(g.Drift...)) {
@@ -71,7 +75,7 @@ func (g Game) checked() (Game, error) {
 	}
 	g.Plant.A, g.Drift, g.Unknowns = mat.DenseCopyOf(g.Plant.A), slices.Clone(g.Drift), slices.Clone(g.Unknowns)
 	for k, p := range g.Players {
-		if err := p.check(n); err != nil {
+		if err := p.check(n, g.Settings().Near != nil); err != nil {
 			return g, fmt.Errorf("player %d: %w", k+1, err)
 		}
 		g.Players[k] = p.copied(k, len(g.Players))
@@ -82,9 +86,11 @@ func (g Game) checked() (Game, error) {
 	return g, checkUnknowns(g.Unknowns)
 }
 
-func (p Player) check(n int) error {
+func (p Player) check(n int, near bool) error {
 	_, m := p.B.Dims()
-	switch {
+	switch rows, cols := matrix.Dims(p.Near); {
+	case near && (rows != m || cols != n || !kernel.Finite(matrix.MaxAbs(p.Near))):
+		return fmt.Errorf("the gain Near must be finite, with %d rows and %d columns, if any player has one", m, n)
 	case p.Target != nil && (len(p.Target) != n || !kernel.Finite(p.Target...)):
 		return fmt.Errorf("the target must be %d finite numbers, and is %v", n, p.Target)
 	case !(p.Delay >= 0) || !kernel.Finite(p.Delay):
@@ -108,27 +114,32 @@ func (p Player) copied(self, players int) Player {
 		}
 	}
 	p.B, p.Q, p.R, p.Cross = mat.DenseCopyOf(p.B), matrix.Sym(p.Q), matrix.Sym(p.R), cross
+	p.N, p.Near = copyOrNil(p.N), copyOrNil(p.Near)
 	p.Target, p.Limit = slices.Clone(p.Target), slices.Clone(p.Limit)
-	if !matrix.IsNil(p.Near) {
-		p.Near = mat.DenseCopyOf(p.Near)
-	}
 	return p
+}
+
+func copyOrNil(m mat.Matrix) mat.Matrix {
+	if matrix.IsNil(m) {
+		return nil
+	}
+	return mat.DenseCopyOf(m)
 }
 
 // Linear returns the matrices that decide the gains. It shares them with g.
 func (g Game) Linear() riccati.Game {
-	linear := riccati.Game{A: g.Plant.A}
+	linear := riccati.Game{A: g.Plant.A, Discrete: g.Plant.Integrator == Discrete, Discount: g.Discount}
 	for _, p := range g.Players {
-		linear.Players = append(linear.Players, riccati.Player{B: p.B, Q: p.Q, R: p.R, Cross: p.Cross})
+		linear.Players = append(linear.Players, riccati.Player{B: p.B, Q: p.Q, R: p.R, N: p.N, Cross: p.Cross})
 	}
 	return linear
 }
 
-// settings asks for the equilibrium that the players' Near choose.
-func (g Game) settings() *riccati.Settings {
+// Settings returns what chooses the equilibrium of [Game.Linear]: the players' Near.
+func (g Game) Settings() *riccati.Settings {
 	settings := new(riccati.Settings)
-	for _, p := range g.Players {
-		if !matrix.IsNil(p.Near) {
+	if slices.ContainsFunc(g.Players, func(p Player) bool { return !matrix.IsNil(p.Near) }) {
+		for _, p := range g.Players {
 			settings.Near = append(settings.Near, p.Near)
 		}
 	}

@@ -28,7 +28,9 @@ func Identify(model Model, weights Parameterisation, theta []float64, otherGain 
 		return Identifiability{}, errors.New("a parameterisation is needed")
 	}
 	// A best response does not depend on the sampling, so any will do.
-	model.Plant.Dt, model.Plant.Integrator = 1, Euler
+	if model.Plant.Dt = 1; model.Plant.Integrator != Discrete {
+		model.Plant.Integrator = Euler
+	}
 	stack, err := NewStack(model, Prediction, 2)
 	if err != nil {
 		return Identifiability{}, err

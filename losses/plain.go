@@ -47,6 +47,8 @@ type hold struct {
 type responder struct {
 	player, m int
 	solvers   *newton.Stack
+	// regulators stand in for the solvers in a wide game, and are otherwise nil.
+	regulators *regulators
 	// faced is A − Σ BⱼKⱼ, crossCost is Σ KⱼᵀRₖⱼKⱼ or nil, and weight is that plus Q.
 	faced, crossCost, weight []float64
 	values, gains            []float64
@@ -69,6 +71,9 @@ func newPlain(t *task, engine string) (*plain, error) {
 		response := &responder{player: k, m: m, solvers: newton.NewStack(t.rows), faced: stacked(n * n), values: stacked(n * n), gains: stacked(m * n)}
 		if slices.ContainsFunc(r.values.players[k].cross, func(weight []float64) bool { return weight != nil }) {
 			response.crossCost, response.weight = stacked(n*n), stacked(n*n)
+		}
+		if r.values.wide(t.game) {
+			response.regulators = newRegulators(t.rows)
 		}
 		p.responders = append(p.responders, response)
 	}
@@ -151,7 +156,7 @@ func (p *plain) prepare(fresh bool) error {
 		}
 	}
 	for _, response := range p.responders {
-		if fresh {
+		if fresh && response.regulators == nil {
 			terms := p.resolver.values.players[response.player]
 			family, err := newFamily(terms.b, terms.r, p.n)
 			if err != nil {
@@ -206,7 +211,7 @@ func (p *plain) discretise() error {
 		if err != nil {
 			return err
 		}
-		h := &hold{interval: game.Plant.Dt, phi: matrix.Data(phi), g: matrix.Data(g), change: matrix.Data(matrix.Mul(g, game.Plant.A))}
+		h := &hold{interval: game.Plant.Dt, phi: matrix.Data(phi), g: matrix.Data(g), change: matrix.Data(game.Plant.motion(g))}
 		for _, player := range game.Players {
 			h.pushes = append(h.pushes, matrix.Data(matrix.Mul(g, player.B)))
 		}
@@ -268,7 +273,7 @@ func (p *plain) moving(i int) (vector []float64, factor float64) {
 func (p *plain) solve() (err error) {
 	n, live := p.n, p.of(p.stack.live)
 	if p.stack.layout.Equilibrium {
-		if p.equilibrium, err = riccati.Nash(p.resolver.values.game(p.game).Linear(), p.game.settings()); err != nil {
+		if p.equilibrium, err = riccati.Nash(p.resolver.values.game(p.game).Linear(), p.game.Settings()); err != nil {
 			return err
 		}
 	}
@@ -286,6 +291,12 @@ func (p *plain) solve() (err error) {
 				floats.AddTo(rowOf(response.weight, i, n*n), weight, rowOf(response.crossCost, i, n*n))
 			}
 			weight = kernel.Symmetrise(response.weight, response.weight, n)
+		}
+		if response.regulators != nil {
+			if err := p.regulate(response, weight); err != nil {
+				return err
+			}
+			continue
 		}
 		clear(response.values)
 		if err := response.solvers.Solve(response.values, response.faced, weight, live); err != nil {

@@ -40,7 +40,7 @@ func (t *Terms) respond(k int, gains gorgonia.Nodes, offset func(j int) *gorgoni
 	gains[k] = response.gain
 	// A sample that is left out has no closed loop to invert, and gets −I.
 	identity := constant(t.A, matrix.Identity(t.A.Shape()[0]))
-	closed := sub(scaleEach(live, add(t.closedLoop(gains), identity)), identity)
+	closed := sub(scaleEach(live, add(t.offsetLoop(gains), identity)), identity)
 	own, coupling := t.offsetEquation(k, response.value, gains, inverse(transpose(closed)))
 	terms := gorgonia.Nodes{own}
 	for j, factor := range coupling {
@@ -62,7 +62,7 @@ func (t *Terms) equilibrium() []policy {
 	if !t.affine() {
 		return policies
 	}
-	resolvent := inverse(transpose(t.closedLoop(gains)))
+	resolvent := inverse(transpose(t.offsetLoop(gains)))
 	var system, sides [][]*gorgonia.Node
 	for k, p := range policies {
 		own, coupling := t.offsetEquation(k, p.value, gains, resolvent)
@@ -92,27 +92,59 @@ func (t *Terms) closedLoop(gains gorgonia.Nodes) *gorgonia.Node {
 	return sub(t.A, feedback...)
 }
 
-// offsetEquation returns the terms of fₖ = own + Σⱼ coupling[j]·fⱼ, given the resolvent Ac⁻ᵀ.
+// offsetLoop returns the M of offsetEquation. For the discount γ it is Ac + log γ·I, and in discrete time γ·Ac − I.
+func (t *Terms) offsetLoop(gains gorgonia.Nodes) *gorgonia.Node {
+	closed, identity := t.closedLoop(gains), constant(t.A, matrix.Identity(t.A.Shape()[0]))
+	switch {
+	case t.discrete:
+		return sub(t.discounted(closed), identity)
+	case t.Discount != nil:
+		return add(closed, scaleEach(gorgonia.Must(gorgonia.Log(t.Discount)), identity))
+	}
+	return closed
+}
+
+// discounted multiplies m by the discount, if there is one.
+func (t *Terms) discounted(m *gorgonia.Node) *gorgonia.Node {
+	if t.Discount == nil {
+		return m
+	}
+	return scaleEach(t.Discount, m)
+}
+
+// offsetEquation returns the terms of fₖ = own + Σⱼ coupling[j]·fⱼ, given the resolvent M⁻ᵀ.
 //
-// With the value xᵀPx + 2wᵀx, the best input has fₖ = −R⁻¹Bᵀw, and the terms of the
-// Hamilton-Jacobi-Bellman equation that are linear in x say, for the drift c and the target r,
+// Take the value xᵀPx + 2wᵀx, the target r, and the push d = c + Σⱼ Bⱼfⱼ of the drift and the other players.
+// The condition of optimality, and the terms of Bellman's equation that are linear in x, say
 //
-//	Acᵀ·w = Q·r − P·c − Σⱼ (P·Bⱼ − KⱼᵀRₖⱼ)·fⱼ.
+//	continuous:  R·fₖ = Nᵀr − Bᵀw                     Mᵀw = (Q − KₖᵀNᵀ)·r + Σⱼ KⱼᵀRₖⱼfⱼ − P·d
+//	discrete:    (R + γBᵀPB)·fₖ = Nᵀr − γBᵀ(w + P·d)  Mᵀw = (Q − KₖᵀNᵀ)·r + Σⱼ KⱼᵀRₖⱼfⱼ − γAcᵀP·d.
 func (t *Terms) offsetEquation(k int, value *gorgonia.Node, gains gorgonia.Nodes, resolvent *gorgonia.Node) (
 	own *gorgonia.Node, coupling gorgonia.Nodes,
 ) {
 	p := t.Players[k]
-	reaction := mul(mul(inverse(p.R), transpose(p.B)), resolvent)
+	curvature, reach := p.R, transpose(p.B)
+	if t.discrete {
+		reach = t.discounted(reach)
+		curvature = add(p.R, mul(reach, value, p.B))
+	}
+	compliance := inverse(curvature)
+	reaction := mul(mul(compliance, reach), resolvent)
+	// byPush turns d into its share of fₖ. In discrete time γAcᵀ = Mᵀ + I, so that its two terms leave the same.
+	byPush := mul(reaction, value)
 	coupling = make(gorgonia.Nodes, len(gains))
 	for j, gain := range gains {
 		if j == k || gain == nil {
 			continue
 		}
-		pull := mul(value, t.Players[j].B)
+		coupling[j] = mul(byPush, t.Players[j].B)
 		if p.Cross[j] != nil {
-			pull = sub(pull, mul(transpose(gain), p.Cross[j]))
+			coupling[j] = sub(coupling[j], mul(reaction, transpose(gain), p.Cross[j]))
 		}
-		coupling[j] = mul(reaction, pull)
 	}
-	return mul(reaction, sub(mul(value, t.Drift), mul(p.Q, p.Target))), coupling
+	own = sub(mul(byPush, t.Drift), mul(reaction, p.Q, p.Target))
+	if p.N != nil && p.Target != nil {
+		own = add(own, mul(add(compliance, mul(reaction, transpose(gains[k]))), transpose(p.N), p.Target))
+	}
+	return own, coupling
 }

@@ -13,13 +13,13 @@ import (
 
 // values are a game's terms, or their changes, as packed numbers. What is absent or zero is nil.
 type values struct {
-	a, drift []float64
-	players  []playerValues
+	a, drift, discount []float64
+	players            []playerValues
 }
 
 type playerValues struct {
-	b, q, r, target, delay, limit []float64
-	cross                         [][]float64
+	b, q, r, mixed, target, delay, limit []float64
+	cross                                [][]float64
 }
 
 func newValues(players int) *values {
@@ -32,10 +32,10 @@ func newValues(players int) *values {
 
 // read sets every entry to what a program has for its term.
 func (v *values) read(t *Terms, from func(*gorgonia.Node) []float64) *values {
-	v.a, v.drift = from(t.A), from(t.Drift)
+	v.a, v.drift, v.discount = from(t.A), from(t.Drift), from(t.Discount)
 	for k, p := range t.Players {
 		into := &v.players[k]
-		into.b, into.q, into.r = from(p.B), from(p.Q), from(p.R)
+		into.b, into.q, into.r, into.mixed = from(p.B), from(p.Q), from(p.R), from(p.N)
 		into.target, into.delay, into.limit = from(p.Target), from(p.Delay), from(p.Limit)
 		for j, weight := range p.Cross {
 			into.cross[j] = from(weight)
@@ -55,8 +55,12 @@ func (v *values) game(like Game) Game {
 	}
 	g := Game{Plant: like.Plant, Drift: v.drift}
 	g.Plant.A = view(v.a, n)
+	if v.discount != nil {
+		g.Discount = v.discount[0]
+	}
 	for k, p := range v.players {
 		player := Player{B: view(p.b, n), Q: view(p.q, n), R: view(p.r, like.inputs(k)), Target: p.target, Limit: p.limit}
+		player.N, player.Near = view(p.mixed, n), like.Players[k].Near
 		for j, weight := range p.cross {
 			player.Cross = append(player.Cross, view(weight, like.inputs(j)))
 		}
@@ -114,9 +118,15 @@ func newResolver(g Game) (r *resolver, err error) {
 
 func (r *resolver) takeGiven() {
 	r.values.a, r.values.drift = matrix.Flat(r.game.Plant.A), r.game.Drift
+	if r.game.Discount > 0 {
+		r.values.discount = []float64{r.game.Discount}
+	}
 	for k, p := range r.game.Players {
 		into := &r.values.players[k]
 		into.b, into.q, into.r, into.target, into.limit = matrix.Flat(p.B), matrix.Flat(p.Q), matrix.Flat(p.R), p.Target, p.Limit
+		if p.N != nil {
+			into.mixed = matrix.Flat(p.N)
+		}
 		if p.Delay > 0 {
 			into.delay = []float64{p.Delay}
 		}
@@ -189,6 +199,9 @@ func (g Game) Resolver() (func(theta []float64) (Game, error), error) {
 		}
 		if err := r.at(theta); err != nil {
 			return Game{}, err
+		}
+		if r.values.discount != nil {
+			resolved.Discount = r.values.discount[0]
 		}
 		for k, p := range r.values.players {
 			if p.delay != nil {

@@ -87,11 +87,15 @@ func (w *Window) unexplained(inputs gorgonia.Nodes) *gorgonia.Node {
 		return add(known...)
 	}
 	_, g := w.hold()
-	// The free motion is (Φ − I)·x, and Φ − I = G·A has no cancellation.
+	// The free motion is (Φ − I)·x. In continuous time Φ − I = G·A, which has no cancellation.
+	motion := mul(g, terms.A)
+	if terms.discrete {
+		motion = sub(terms.A, g)
+	}
 	if stack.layout.Relative {
-		known = append(known, sub(nil, mapRows(mul(g, terms.A), w.rows("gaps", stack.gaps))))
+		known = append(known, sub(nil, mapRows(motion, w.rows("gaps", stack.gaps))))
 	} else {
-		known = append(known, mapRows(mul(g, terms.A), w.States()))
+		known = append(known, mapRows(motion, w.States()))
 	}
 	if terms.Drift != nil {
 		known = append(known, mapRows(mul(g, terms.Drift), ones(w.theta, w.task.rows)))
@@ -116,9 +120,13 @@ func (w *Window) hold() (phi, g *gorgonia.Node) {
 		return w.phi, w.g
 	}
 	identity := constant(w.theta, matrix.Identity(w.task.game.states()))
-	if plant.Integrator == Euler {
+	switch plant.Integrator {
+	case Discrete:
+		w.phi, w.g = terms.A, identity
+		return w.phi, w.g
+	case Euler:
 		w.g = w.timesInterval(identity)
-	} else {
+	default:
 		w.g = w.holdIntegral(terms.A)
 	}
 	w.phi = add(identity, mul(w.g, terms.A))

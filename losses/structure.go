@@ -11,6 +11,7 @@ import (
 
 	"github.com/lqgames/pace/autodiff"
 	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/internal/visible"
 )
 
@@ -27,7 +28,8 @@ type structure struct {
 	metrics [][]float64
 	metric  []float64
 	// rate is the mean decay rate of the closed loop's poles, and amplitude the size of the state in that metric.
-	rate, amplitude float64
+	// In discrete time the rate is for a step, and frequency is always for a second.
+	rate, frequency, amplitude float64
 }
 
 func newStructure(t *task) (*structure, error) {
@@ -88,7 +90,7 @@ func (s *structure) at(theta []float64) error {
 			kernel.MatMat(closed, -1, p.b, gain, n, n)
 		}
 	}
-	s.rate = math.Abs(mat.Trace(mat.NewDense(n, n, closed))) / float64(n)
+	s.setRate(mat.NewDense(n, n, closed))
 	s.amplitude = 0
 	for row := stack.end - stack.count; row < stack.end; row++ {
 		s.amplitude = max(s.amplitude, s.length(stack.gaps.row(row)))
@@ -98,6 +100,21 @@ func (s *structure) at(theta []float64) error {
 	}
 	s.amplitude = cmp.Or(s.amplitude, math.Sqrt(slices.Max(s.metric)))
 	return nil
+}
+
+// setRate takes the mean over the discounted poles of −λ, or in discrete time of 1 − λ².
+func (s *structure) setRate(closed *mat.Dense) {
+	discount, n := 1.0, float64(s.n)
+	if s.now.discount != nil {
+		discount = s.now.discount[0]
+	}
+	if s.terms.discrete {
+		s.rate = math.Abs(1 - discount*matrix.Dot(closed, closed.T())/n)
+		s.frequency = s.rate / s.task.game.Plant.Dt
+		return
+	}
+	s.rate = math.Abs(mat.Trace(closed)/n + math.Log(discount)/2)
+	s.frequency = s.rate
 }
 
 // length is the size of a state in the metric, or of a matrix whose columns are states.
@@ -159,6 +176,9 @@ func (s *structure) relativeChange() (total float64) {
 		include(v * math.Sqrt(s.metric[i/s.n]/s.metric[i%s.n]) / s.rate)
 	}
 	include(s.length(s.change.drift) / (s.rate * s.amplitude))
+	if s.change.discount != nil {
+		include(s.change.discount[0] / (s.now.discount[0] * s.rate))
+	}
 	for k, change := range s.change.players {
 		now := s.now.players[k]
 		if change.b != nil {
@@ -170,11 +190,15 @@ func (s *structure) relativeChange() (total float64) {
 		// A Q of the size rate·P changes P by its own size.
 		weight(change.q, s.metrics[k], s.rate)
 		weight(change.r, absDiagonal(now.r, s.task.game.inputs(k)), 1)
+		for i, v := range change.mixed {
+			m := s.task.game.inputs(k)
+			include(v / math.Sqrt(s.rate*s.metrics[k][i/m]*math.Abs(now.r[i%m*(m+1)])))
+		}
 		for j, cross := range change.cross {
 			weight(cross, absDiagonal(s.now.players[j].r, s.task.game.inputs(j)), 1)
 		}
 		include(s.length(change.target) / s.amplitude)
-		include(kernel.MaxAbs(change.delay) * s.rate)
+		include(kernel.MaxAbs(change.delay) * s.frequency)
 		if change.limit != nil {
 			include(kernel.MaxAbs(change.limit) / cmp.Or(kernel.MaxAbs(now.limit), 1))
 		}

@@ -12,19 +12,20 @@ import (
 )
 
 // Terms are the numbers of a [Game] as nodes of a graph: the first stage of the model.
-// Drift is n×1, or nil where there is none.
+// Drift is n×1 and Discount a scalar. Each is nil where there is none.
 type Terms struct {
-	A, Drift *gorgonia.Node
-	Players  []PlayerTerms
+	A, Drift, Discount *gorgonia.Node
+	Players            []PlayerTerms
 
-	pieces pieces
+	discrete bool
+	pieces   pieces
 	// given holds the nodes that stand for the game's own numbers, and so do not depend on θ.
 	given    map[*gorgonia.Node]bool
 	unknowns map[string]*gorgonia.Node
 }
 
 // PlayerTerms are one player's [Terms]. Target is n×1, Delay is a scalar, and Limit is
-// a scalar or m×1. Those three and the entries of Cross are nil where there is none.
+// a scalar or m×1. Those three, N, Near and the entries of Cross are nil where there is none.
 type PlayerTerms struct {
 	autodiff.Player
 	Target, Delay, Limit *gorgonia.Node
@@ -53,10 +54,20 @@ func (g Game) terms(theta *gorgonia.Node, pieces pieces) (*Terms, error) {
 		t.given[node] = true
 		return node
 	}
-	t.A, t.Drift = given(g.Plant.A), given(column(g.Drift))
+	// A scalar term is there only if it is positive.
+	givenScalar := func(value float64) *gorgonia.Node {
+		if !(value > 0) {
+			return nil
+		}
+		node := window(given(column([]float64{value})), 0)
+		t.given[node] = true
+		return node
+	}
+	t.A, t.Drift, t.Discount = given(g.Plant.A), given(column(g.Drift)), givenScalar(g.Discount)
+	t.discrete = g.Plant.Integrator == Discrete
 	for k, p := range g.Players {
 		player := PlayerTerms{Target: given(column(p.Target)), Limit: given(column(p.Limit))}
-		player.B, player.R, player.Near = given(p.B), given(p.R), given(p.Near)
+		player.B, player.R, player.N, player.Near = given(p.B), given(p.R), given(p.N), given(p.Near)
 		if p.Weights == nil {
 			player.Q = given(p.Q)
 		} else {
@@ -65,10 +76,7 @@ func (g Game) terms(theta *gorgonia.Node, pieces pieces) (*Terms, error) {
 		for _, weight := range p.Cross {
 			player.Cross = append(player.Cross, given(weight))
 		}
-		if p.Delay > 0 {
-			player.Delay = window(given(column([]float64{p.Delay})), 0)
-			t.given[player.Delay] = true
-		}
+		player.Delay = givenScalar(p.Delay)
 		t.Players = append(t.Players, player)
 	}
 	for i, u := range g.Unknowns {
@@ -100,11 +108,13 @@ func (t *Terms) conform(g Game) (err error) {
 	n := g.states()
 	fit("A", &t.A, false, n, n)
 	fit("drift", &t.Drift, true, n, 1)
+	fit("discount", &t.Discount, true)
 	for k := range t.Players {
 		p, m, of := &t.Players[k], g.inputs(k), fmt.Sprintf(" of player %d", k+1)
 		fit("B"+of, &p.B, false, n, m)
 		fit("Q"+of, &p.Q, false, n, n)
 		fit("R"+of, &p.R, false, m, m)
+		fit("N"+of, &p.N, true, n, m)
 		fit("target"+of, &p.Target, true, n, 1)
 		fit("delay"+of, &p.Delay, true)
 		if p.Limit != nil && sizeOf(p.Limit) > 1 {
@@ -121,7 +131,7 @@ func (t *Terms) conform(g Game) (err error) {
 
 // linear returns the terms that decide the gains.
 func (t *Terms) linear() autodiff.Game {
-	linear := autodiff.Game{A: t.A}
+	linear := autodiff.Game{A: t.A, Discrete: t.discrete, Discount: t.Discount}
 	for _, p := range t.Players {
 		linear.Players = append(linear.Players, p.Player)
 	}
@@ -138,9 +148,9 @@ func (t *Terms) varies(term *gorgonia.Node) bool { return term != nil && !t.give
 
 // all lists the terms that are there.
 func (t *Terms) all() gorgonia.Nodes {
-	nodes := gorgonia.Nodes{t.A, t.Drift}
+	nodes := gorgonia.Nodes{t.A, t.Drift, t.Discount}
 	for _, p := range t.Players {
-		nodes = append(append(nodes, p.B, p.Q, p.R, p.Target, p.Delay, p.Limit), p.Cross...)
+		nodes = append(append(nodes, p.B, p.Q, p.R, p.N, p.Target, p.Delay, p.Limit), p.Cross...)
 	}
 	return present(nodes...)
 }

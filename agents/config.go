@@ -3,39 +3,55 @@ package agents
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
+	"gorgonia.org/gorgonia"
 
 	"github.com/lqgames/pace/agents/rules"
 	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/losses"
-	"github.com/lqgames/pace/riccati"
 )
 
-// Method is how an agent thinks of its peer.
+// Method is how an agent thinks of its peers.
 type Method int
 
 const (
-	// PACE takes the peer for a learner, and runs a copy of the peer's learning.
+	// PACE takes the one peer for a learner, and runs a copy of the peer's learning.
 	PACE Method = iota
-	// CompleteInfo takes the peer to know both costs (the paper's Remark 2).
+	// CompleteInfo takes the peers to know all costs (the paper's Remark 2).
 	CompleteInfo
 	// Observer is the adaptive observer of Li et al. (2019). The state must be a
 	// position and a velocity, the peer must have one input, and its Q is taken as diagonal.
 	Observer
-	// Oracle takes its guess of the peer's cost for the truth, and learns nothing.
+	// Oracle takes its guesses for the truth, and learns nothing.
 	Oracle
+	// Common has any number of agents run one and the same estimator on the states, for every player's
+	// unknowns and the plant's. Given one Learner and one sensor, they hold the same estimates at every step.
+	Common
 )
 
-// Config is all that an agent knows. It has no place for the peer's cost or inputs.
+// Config is all that an agent knows. It has no place for a peer's cost or inputs.
 type Config struct {
 	Plant losses.Plant
-	// Players describes the two players. Their order chooses among several equilibria.
+	// Drift is a constant that is added to the plant's x'. Nil is none.
+	Drift []float64
+	// Players describes the players. Their order chooses among several equilibria.
 	Players []Player
 	// Self is the agent's index in Players, and Cost its true Q.
-	Self   int
-	Cost   mat.Symmetric
+	Self int
+	Cost mat.Symmetric
+	// Own has the agent's true R, Cross, Target, Delay and Limit, where its peers assume others or learn
+	// them. If it is nil, those of Players[Self] are the true ones.
+	Own    *Player
 	Method Method
+
+	// Unknowns are those of the plant, and those that several players' terms share. PACE cannot learn them.
+	Unknowns []losses.Unknown
+	// Bind and Predictor are as in [losses.Game]. They see these Unknowns and every player's.
+	Bind      func(terms *losses.Terms, unknowns map[string]*gorgonia.Node) error
+	Predictor losses.Predictor
+
 	// ObserverGain and ObserverDamping are the observer's g and the diagonal of its Γ.
 	// The defaults, 1 and (10, 1), suit centimetres.
 	ObserverGain    float64
@@ -47,12 +63,22 @@ type Player struct {
 	// B, R and Cross are as in [riccati.Player].
 	B, R  mat.Matrix
 	Cross []mat.Matrix
+	// Target, Delay and Limit are as in [losses.Player].
+	Target []float64
+	Delay  float64
+	Limit  []float64
+
 	// Weights parameterises the estimates of this player's Q. Nil is diagonal.
 	Weights losses.Parameterisation
 	// Guess is the first estimate of this player's Q. Nil is the identity.
 	Guess mat.Symmetric
-	// Learner is how this player learns the other's Q. For the peer it is the
-	// agent's model of that, and may be wrong.
+	// Known takes Guess, or what Bind puts in its place, for this player's Q, and learns none of its entries.
+	Known bool
+	// Unknowns are in this player's cost, target, delay or limit alone. The others learn them.
+	Unknowns []losses.Unknown
+
+	// Learner is how this player learns. For a peer it is the agent's model of that, which
+	// only PACE reads, and it may be wrong.
 	Learner Learner
 }
 
@@ -72,11 +98,8 @@ type Learner struct {
 
 // withDefaults checks the configuration and returns a copy with nothing left open.
 func (c Config) withDefaults() (Config, error) {
-	if len(c.Players) != 2 || c.Self < 0 || c.Self > 1 {
-		return c, fmt.Errorf("an agent needs two players and an index of 0 or 1, and has %d players and the index %d", len(c.Players), c.Self)
-	}
-	if c.Method < PACE || c.Method > Oracle {
-		return c, fmt.Errorf("there is no method %d", c.Method)
+	if err := c.checkMethod(); err != nil {
+		return c, err
 	}
 	if matrix.IsNil(c.Cost) {
 		return c, errors.New("the agent needs its own Cost")
@@ -85,39 +108,71 @@ func (c Config) withDefaults() (Config, error) {
 		return c, err
 	}
 	n, _ := c.Plant.A.Dims()
-	c.Players = []Player{c.Players[0], c.Players[1]}
+	c.Players = slices.Clone(c.Players)
 	for k := range c.Players {
 		p := &c.Players[k]
-		if p.Weights == nil {
-			p.Weights = losses.Diagonal(n)
-		}
 		if matrix.IsNil(p.Guess) {
 			p.Guess = matrix.Sym(matrix.Identity(n))
 		}
-		if states, _ := p.Weights.Dims(); states != n {
-			return c, fmt.Errorf("the parameterisation of player %d is for %d states, and the plant has %d", k+1, states, n)
+		switch {
+		case p.Known || k == c.Self && c.informed():
+			p.Weights = nil
+		case c.Method == Oracle:
+			p.Weights = losses.Full(n)
+		case p.Weights == nil || c.Method == Observer:
+			p.Weights = losses.Diagonal(n)
 		}
 	}
-	if err := c.game(c.Players[0].Guess, c.Players[1].Guess).Validate(); err != nil {
+	if c.Own == nil {
+		c.Own = &c.Players[c.Self]
+	}
+	if err := c.game().Validate(); err != nil {
 		return c, fmt.Errorf("the game of the first guesses: %w", err)
 	}
-	return c, c.game(c.Cost, c.Cost).Validate()
+	return c, c.ownGame().Validate()
 }
 
-func (c Config) game(costs ...mat.Matrix) riccati.Game {
-	game := riccati.Game{A: c.Plant.A}
-	for k, p := range c.Players {
-		game.Players = append(game.Players, riccati.Player{B: p.B, Q: costs[k], R: p.R, Cross: p.Cross})
+func (c Config) checkMethod() error {
+	switch players := len(c.Players); {
+	case c.Method < PACE || c.Method > Common:
+		return fmt.Errorf("there is no method %d", c.Method)
+	case c.Self < 0 || c.Self >= players:
+		return fmt.Errorf("the agent's index is %d, and there are %d players; it counts from 0", c.Self, players)
+	case players != 2 && (c.Method == PACE || c.Method == Observer):
+		return fmt.Errorf("this method needs two players, and there are %d; use Common", players)
+	case len(c.Unknowns) > 0 && c.Method == PACE:
+		return fmt.Errorf("PACE cannot learn %s, which is not one player's own; use Common", c.Unknowns[0].Name)
+	case c.Method == Observer && (c.Bind != nil || c.Predictor != nil):
+		return errors.New("the observer has a fixed model, with no Bind or Predictor; use another method")
 	}
+	return nil
+}
+
+// informed reports whether the agent takes its peers to know its own cost.
+func (c Config) informed() bool { return c.Method != PACE && c.Method != Common }
+
+func (p Player) terms() losses.Player {
+	return losses.Player{B: p.B, Q: p.Guess, R: p.R, Cross: p.Cross, Weights: p.Weights, Target: p.Target, Delay: p.Delay, Limit: p.Limit}
+}
+
+// game is the agent's model, with all that anyone learns as unknown. The players' unknowns come first, in their order.
+func (c Config) game() losses.Game {
+	game := losses.Game{Plant: c.Plant, Drift: c.Drift, Bind: c.Bind, Predictor: c.Predictor}
+	for _, p := range c.Players {
+		game.Players, game.Unknowns = append(game.Players, p.terms()), append(game.Unknowns, p.Unknowns...)
+	}
+	game.Unknowns = append(game.Unknowns, c.Unknowns...)
 	return game
 }
 
-// model describes the learning of player k's cost.
-func (c Config) model(k int) losses.Model {
-	p := c.Players[k]
-	model := losses.Model{Plant: c.Plant, B: p.B, R: p.R, OtherB: c.Players[1-k].B}
-	if len(p.Cross) > 1-k {
-		model.Cross = p.Cross[1-k]
+// ownGame is the game of the given numbers, with the agent's true terms and nothing unknown.
+func (c Config) ownGame() losses.Game {
+	game := c.game()
+	game.Players[c.Self] = c.Own.terms()
+	game.Players[c.Self].B, game.Players[c.Self].Q = c.Players[c.Self].B, c.Cost
+	game.Unknowns, game.Bind, game.Predictor = nil, nil, nil
+	for k := range game.Players {
+		game.Players[k].Weights = nil
 	}
-	return model
+	return game
 }

@@ -3,6 +3,7 @@ package agents
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -11,80 +12,152 @@ import (
 	"github.com/lqgames/pace/riccati"
 )
 
-// equilibrium is the strategy of the methods that solve a believed game: PACE, the
-// complete-information peer and the oracle. The last two put their true cost in it.
+// equilibrium is the strategy of the methods that solve a believed game: all but the observer.
+// The complete-information peer and the oracle put their true terms in it.
 type equilibrium struct {
 	*Agent
+	// linear, drift and targets are views of that game, and costs lists its Q.
+	linear  riccati.Game
+	drift   mat.Vector
+	targets []mat.Vector
 	costs   []mat.Matrix
 	tracker *riccati.Tracker
-	// believed are the gains of that game, K̂.
-	believed [2]*mat.Dense
+
+	// believed are the policies of that game, K̂ and f̂, as the stacks take them.
+	believed policies
 	// responder is nil where the agent's side of the game is already its best response.
 	responder *responder
 }
 
 func newEquilibrium(a *Agent, config Config) (_ *equilibrium, err error) {
-	e := &equilibrium{Agent: a, costs: []mat.Matrix{a.cost, a.cost}}
-	for k, player := range config.Players {
-		e.believed[k] = mat.DenseCopyOf(a.gains[k])
-		if k == a.self && config.Method != PACE {
-			continue
-		}
-		if config.Method == Oracle {
-			player.Weights = losses.Full(a.cost.SymmetricDim())
-		}
-		if a.estimates[k], err = newEstimate(player.Weights, player.Guess); err != nil {
-			return nil, fmt.Errorf("the guess for player %d: %w", k+1, err)
-		}
-		if e.costs[k] = a.estimates[k].q; config.Method == Oracle {
-			continue
-		}
-		kind := losses.Prediction
-		if k == a.self {
-			kind = losses.PeerError
-		}
-		if err := a.estimates[k].learnBy(config.Players[1-k].Learner, config.model(k), kind); err != nil {
-			return nil, fmt.Errorf("the learner of player %d: %w", 2-k, err)
-		}
+	e := &equilibrium{Agent: a, believed: newPolicies(config)}
+	game := a.belief.game
+	if config.informed() {
+		game.Players = slices.Clone(game.Players)
+		game.Players[a.self] = a.own
+		game.Players[a.self].B = a.belief.game.Players[a.self].B
+	} else if e.responder, err = newResponder(a, config); err != nil {
+		return nil, err
 	}
-	if e.tracker, err = riccati.NewTracker(config.game(e.costs...)); err != nil {
+	e.linear, e.drift = game.Linear(), vector(game.Drift)
+	for _, p := range game.Players {
+		e.costs, e.targets = append(e.costs, p.Q), append(e.targets, vector(p.Target))
+	}
+	if !affine(game) {
+		e.targets = nil
+	}
+	if e.tracker, err = riccati.NewTracker(e.linear); err != nil {
 		return nil, fmt.Errorf("the game of the first guesses: %w", err)
 	}
-	if config.Method == PACE {
-		e.responder = newResponder(config.model(a.self))
-		a.errors = newJointErrors(config, a.estimates, e.tracker)
+	if err := e.addEstimates(config); err != nil {
+		return nil, err
 	}
+	a.errors = newJointErrors(config, a.estimateOf, e.tracker)
 	return e, nil
 }
 
-func (e *equilibrium) learn(x, u []float64) error {
-	var failures [2]error
-	for k, estimate := range e.estimates {
-		if estimate != nil && estimate.objective != nil {
-			failures[k] = estimate.learn(x, u, matrix.Data(e.believed[1-k]))
+// vector views v, and is nil for none.
+func vector(v []float64) mat.Vector {
+	if v == nil {
+		return nil
+	}
+	return mat.NewVecDense(len(v), v)
+}
+
+// affine reports whether the game's policies have a feedforward.
+func affine(game losses.Game) bool {
+	return game.Drift != nil || slices.ContainsFunc(game.Players, func(p losses.Player) bool { return p.Target != nil })
+}
+
+// addEstimates sets up the method's losses.
+func (e *equilibrium) addEstimates(config Config) error {
+	var everyone []int
+	for k := range config.Players {
+		everyone = append(everyone, k)
+	}
+	self, peers := []int{e.self}, slices.Delete(slices.Clone(everyone), e.self, e.self+1)
+	add := func(learner int, layout losses.Layout) error {
+		estimate, err := newEstimate(e.belief, config.Players[learner].Learner, layout)
+		if err != nil {
+			return fmt.Errorf("the learner of player %d: %w", learner+1, err)
+		}
+		if estimate != nil {
+			e.estimates = append(e.estimates, estimate)
+		}
+		for _, k := range layout.Predicted {
+			e.estimateOf[k] = estimate
+		}
+		return nil
+	}
+	switch config.Method {
+	case Common:
+		return add(e.self, losses.Layout{Predicted: everyone})
+	case CompleteInfo:
+		if len(peers) == 0 {
+			return errors.New("the method CompleteInfo needs a peer; use Common")
+		}
+		return add(e.self, losses.Layout{Predicted: peers, Recorded: self})
+	case PACE:
+		if err := e.belief.checkOwners(); err != nil {
+			return err
+		}
+		if err := add(e.self, losses.Layout{Predicted: peers, Recorded: self}); err != nil {
+			return err
+		}
+		return add(peers[0], losses.Layout{Kind: losses.PeerError, Predicted: self, Recorded: self})
+	}
+	return nil
+}
+
+func (e *equilibrium) learn(sample *losses.Sample) (err error) {
+	sample.Gains, sample.Offsets = e.believed.gains, e.believed.feedforwards
+	for _, estimate := range e.estimates {
+		if failure := estimate.learn(sample); failure != nil {
+			err = errors.Join(err, failure)
 		}
 	}
 	if e.errors != nil {
-		e.errors.advance(x)
+		e.errors.advance(sample.State)
 	}
-	return errors.Join(failures[0], failures[1])
+	return err
 }
 
 func (e *equilibrium) plan() error {
-	if err := e.tracker.Update(nil, e.costs...); err != nil {
+	if err := e.solve(); err != nil {
 		return err
 	}
-	own := e.tracker.K(e.self)
 	if e.responder != nil {
-		var err error
-		if own, err = e.responder.respond(e.cost, e.tracker.K(e.peer)); err != nil {
+		if err := e.responder.respond(&e.solved); err != nil {
 			return err
 		}
 	}
-	for k, gain := range e.believed {
-		matrix.Pack(matrix.Data(gain), e.tracker.K(k))
+	e.believed.copyFrom(&e.solved)
+	e.expected.copyFrom(&e.solved)
+	if e.responder != nil {
+		e.responder.adopt(&e.expected)
 	}
-	matrix.Pack(matrix.Data(e.gains[e.self]), own)
-	matrix.Pack(matrix.Data(e.gains[e.peer]), e.believed[e.peer])
 	return nil
+}
+
+// solve sets the solved policies to the equilibrium of the believed game.
+func (e *equilibrium) solve() (err error) {
+	if e.belief.model.Bind == nil {
+		err = e.tracker.Update(nil, e.costs...)
+	} else {
+		err = e.tracker.Follow(e.linear)
+	}
+	if err != nil {
+		return err
+	}
+	for k, gain := range e.solved.gains {
+		matrix.Pack(gain, e.tracker.K(k))
+	}
+	if e.targets == nil {
+		return nil
+	}
+	feedforwards, err := e.tracker.Feedforward(e.drift, e.targets)
+	for k, f := range feedforwards {
+		matrix.Pack(e.solved.feedforwards[k], f)
+	}
+	return err
 }

@@ -2,24 +2,27 @@ package agents
 
 import (
 	"cmp"
-	"errors"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
+	"gorgonia.org/gorgonia"
 
 	"github.com/lqgames/pace/agents/internal/kalman"
 	"github.com/lqgames/pace/agents/rules"
-	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/autodiff"
+	"github.com/lqgames/pace/internal/lsq"
 	"github.com/lqgames/pace/losses"
 )
 
-// estimate is a belief about one player's Q, and the means to improve it.
+// estimate is one loss and the rule that improves a part of the belief by it.
 type estimate struct {
-	theta []float64
-	q     *mat.SymDense
-	good  []float64 // the last theta that gains were found for
+	belief *belief
+	// theta is that part, and places has each entry's place in the belief.
+	theta  []float64
+	places []int
 
 	problem   losses.Problem
-	objective *losses.Objective // nil where no rule learns it
+	objective *losses.Objective
 	rule      rules.Rule
 	heard     listener
 }
@@ -32,38 +35,96 @@ type listener struct {
 
 func (l *listener) Listen(update kalman.Update) { l.update = &update }
 
-func newEstimate(weights losses.Parameterisation, guess mat.Symmetric) (*estimate, error) {
-	n, count := weights.Dims()
-	e := &estimate{theta: make([]float64, count), good: make([]float64, count), q: mat.NewSymDense(n, nil)}
-	e.problem.Weights = weights
-	err := e.propose(guess)
-	e.settle(true)
-	return e, err
-}
-
-func (e *estimate) learnBy(learner Learner, model losses.Model, kind losses.Kind) (err error) {
-	if e.rule = new(rules.GaussNewton); learner.Rule != nil {
+// newEstimate returns the estimate of all that is unknown about the predicted players and the plant,
+// or nil if that is nothing.
+func newEstimate(b *belief, learner Learner, layout losses.Layout) (_ *estimate, err error) {
+	e := &estimate{belief: b}
+	game, places := b.part(layout.Predicted)
+	if len(places) == 0 {
+		return nil, nil
+	}
+	e.places, e.theta = places, make([]float64, len(places))
+	e.fetch()
+	e.rule = new(rules.GaussNewton)
+	if learner.Rule != nil {
 		e.rule = learner.Rule()
 	}
 	if err := rules.Validate(e.rule); err != nil {
-		return err
+		return nil, err
 	}
-	if e.problem.Stack, err = losses.NewStack(model, kind, cmp.Or(learner.History, 16)); err != nil {
-		return err
+	layout.Capacity = cmp.Or(learner.History, 16)
+	if e.problem.Stack, err = game.NewStack(layout); err != nil {
+		return nil, err
 	}
 	e.problem.Loss = learner.Loss
-	e.objective, err = losses.NewObjective(e.problem, learner.Engine, cmp.Or(learner.Floor, e.defaultFloor()))
-	return err
+	if len(layout.Predicted) == 1 {
+		e.problem.Weights = game.Players[layout.Predicted[0]].Weights
+	}
+	e.objective, err = losses.NewObjective(e.problem, learner.Engine, cmp.Or(learner.Floor, e.defaultFloor(layout.Predicted)))
+	return e, err
+}
+
+// part returns the model in which only the plant and some players are unknown, and the places of its θ in the belief.
+func (b *belief) part(players []int) (game losses.Game, places []int) {
+	game = b.model
+	game.Players, game.Unknowns = slices.Clone(game.Players), nil
+	for k := range game.Players {
+		if !slices.Contains(players, k) {
+			game.Players[k].Weights = nil
+			continue
+		}
+		for place := b.firsts[k]; place < b.firsts[k+1]; place++ {
+			places = append(places, place)
+		}
+	}
+	var others []losses.Unknown
+	for i, unknown := range b.model.Unknowns {
+		if owner := b.owners[i]; owner < 0 || slices.Contains(players, owner) {
+			game.Unknowns, places = append(game.Unknowns, unknown), append(places, b.place(i))
+		} else {
+			others = append(others, unknown)
+		}
+	}
+	if others != nil {
+		game.Bind = withGuesses(game.Bind, others)
+	}
+	return game, places
+}
+
+type bindFunc = func(*losses.Terms, map[string]*gorgonia.Node) error
+
+// withGuesses gives bind and the predictor a constant for each of some further unknowns.
+// They are the other players' own, so that their values do not reach the loss.
+func withGuesses(bind bindFunc, others []losses.Unknown) bindFunc {
+	return func(terms *losses.Terms, unknowns map[string]*gorgonia.Node) error {
+		for _, unknown := range others {
+			guess := gorgonia.Must(autodiff.Constant(terms.A.Graph(), mat.NewDense(1, 1, []float64{unknown.Guess})))
+			unknowns[unknown.Name] = gorgonia.Must(gorgonia.Sum(guess))
+		}
+		if bind == nil {
+			return nil
+		}
+		return bind(terms, unknowns)
+	}
 }
 
 // defaultFloor is the paper's, unless the rule keeps Q positive by itself: a fixed
 // floor would then be all that ties it to the units.
-func (e *estimate) defaultFloor() float64 {
+func (e *estimate) defaultFloor(players []int) float64 {
 	floor := 1e-6
 	switch innermost(e.rule).(type) {
 	case *rules.GaussNewton, *rules.Kalman:
-		for i := range e.q.SymmetricDim() {
-			if weight := e.q.At(i, i); weight > 0 {
+	default:
+		return floor
+	}
+	for _, k := range players {
+		weights := e.belief.model.Players[k].Weights
+		if weights == nil {
+			continue
+		}
+		q := lsq.Matrix(weights, e.belief.weights(k))
+		for i := range q.SymmetricDim() {
+			if weight := q.At(i, i); weight > 0 {
 				floor = min(floor, 1e-12*weight)
 			}
 		}
@@ -78,40 +139,28 @@ func innermost(rule rules.Rule) rules.Rule {
 	return rule
 }
 
-func (e *estimate) propose(q mat.Symmetric) error {
-	if err := e.problem.Weights.Parameters(e.theta, q); err != nil {
-		return err
+// fetch returns the estimate's part of the belief.
+func (e *estimate) fetch() []float64 {
+	for i, place := range e.places {
+		e.theta[i] = e.belief.theta[place]
 	}
-	if !kernel.Finite(e.theta...) {
-		return errors.New("the estimate is not finite")
-	}
-	e.problem.Weights.Matrix(e.q, e.theta)
-	return nil
+	return e.theta
 }
 
-// learn pushes a sample and lets the rule propose a new estimate.
-func (e *estimate) learn(x, u, otherGain []float64) error {
+// learn adds a sample, and lets the rule propose its part of a new belief.
+func (e *estimate) learn(sample *losses.Sample) error {
 	e.heard = listener{Objective: e.objective}
-	if err := e.problem.Stack.Push(x, u, otherGain); err != nil || e.problem.Stack.Len() < 2 {
+	if err := e.problem.Stack.Add(*sample); err != nil || e.problem.Stack.Len() < 2 {
 		return err
 	}
-	err := e.rule.Update(e.theta, &e.heard)
-	if err == nil {
-		err = e.objective.Project(e.theta)
+	if err := e.rule.Update(e.fetch(), &e.heard); err != nil {
+		return err
 	}
-	if err != nil {
-		copy(e.theta, e.good)
+	if err := e.objective.Project(e.theta); err != nil {
+		return err
 	}
-	e.problem.Weights.Matrix(e.q, e.theta)
-	return err
-}
-
-// settle keeps the proposal, or returns to the last good estimate.
-func (e *estimate) settle(keep bool) {
-	if keep {
-		copy(e.good, e.theta)
-		return
+	for i, place := range e.places {
+		e.belief.theta[place] = e.theta[i]
 	}
-	copy(e.theta, e.good)
-	e.problem.Weights.Matrix(e.q, e.theta)
+	return nil
 }

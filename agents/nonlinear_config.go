@@ -48,7 +48,7 @@ func (c NonlinearConfig) validate() error {
 	switch players := len(model.Shape().Inputs); {
 	case c.Self < 0 || c.Self >= players:
 		return fmt.Errorf("the agent's index is %d, and the game has %d players", c.Self, players)
-	case c.Method < PACE || c.Method > Oracle || c.Method == Observer:
+	case c.Method < PACE || c.Method > Common || c.Method == Observer:
 		return fmt.Errorf("a nonlinear game has no method %d", c.Method)
 	case !knownEngine:
 		return fmt.Errorf("there is no engine %d", c.Engine)

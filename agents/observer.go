@@ -15,6 +15,7 @@ import (
 // observer adapts the peer's value matrix P̂ so that a copy z of the plant follows the state.
 type observer struct {
 	*Agent
+	peer           int
 	responder      *responder
 	dt, gain       float64
 	damping, z     []float64
@@ -24,11 +25,14 @@ type observer struct {
 }
 
 func newObserver(a *Agent, config Config) (_ *observer, err error) {
-	model := config.model(a.peer)
+	model := config.Players[1-a.self]
 	o := &observer{
-		Agent: a, responder: newResponder(config.model(a.self)), dt: config.Plant.Dt, gain: cmp.Or(config.ObserverGain, 1),
+		Agent: a, peer: 1 - a.self, dt: config.Plant.Dt, gain: cmp.Or(config.ObserverGain, 1),
 		damping: []float64{10, 1}, z: make([]float64, 2), value: mat.NewSymDense(2, nil), peerR: 1,
-		a: mat.DenseCopyOf(config.Plant.A), ownB: mat.DenseCopyOf(model.OtherB), peerB: mat.DenseCopyOf(model.B),
+		a: mat.DenseCopyOf(config.Plant.A), ownB: mat.DenseCopyOf(a.own.B), peerB: mat.DenseCopyOf(model.B),
+	}
+	if model.Known || affine(a.belief.game) || model.Delay > 0 || model.Limit != nil {
+		return nil, errors.New("the observer learns the peer's Q, and has no model of targets, drift, a delay or a limit; use another method")
 	}
 	if n, m := o.peerB.Dims(); n != 2 || m != 1 || o.ownB.RawMatrix().Cols != 1 || o.peerB.At(0, 0) != 0 {
 		return nil, errors.New("the observer needs two states, a position and a velocity, and one input a player that drives the velocity")
@@ -42,10 +46,10 @@ func newObserver(a *Agent, config Config) (_ *observer, err error) {
 	if !matrix.IsNil(model.R) {
 		o.peerR = model.R.At(0, 0)
 	}
-	if !matrix.IsNil(model.Cross) {
-		o.cross = model.Cross.At(0, 0)
+	if a.self < len(model.Cross) && !matrix.IsNil(model.Cross[a.self]) {
+		o.cross = model.Cross[a.self].At(0, 0)
 	}
-	a.estimates[a.peer], err = newEstimate(losses.Diagonal(2), o.value)
+	o.responder, err = newResponder(a, config)
 	return o, err
 }
 
@@ -53,35 +57,31 @@ func (o *observer) peerGain() *mat.Dense {
 	return matrix.Scaled(1/o.peerR, matrix.Mul(o.peerB.T(), o.value))
 }
 
-func (o *observer) learn(x, u []float64) error {
+func (o *observer) learn(sample *losses.Sample) error {
+	x, u := sample.State, sample.Inputs[o.self]
+	deviation := []float64{x[0] - sample.Reference[0], x[1] - sample.Reference[1]}
 	gap := []float64{o.z[0] - x[0], o.z[1] - x[1]}
 	rate := []float64{-o.damping[0] * gap[0], -o.damping[1] * gap[1]}
 	kernel.MatVec(rate, 1, matrix.Data(o.a), o.z)
 	kernel.MatVec(rate, 1, matrix.Data(o.ownB), u)
-	kernel.MatVec(rate, -1, matrix.Data(matrix.Mul(o.peerB, o.peerGain())), x)
+	kernel.MatVec(rate, -1, matrix.Data(matrix.Mul(o.peerB, o.peerGain())), deviation)
 	for i := range o.z {
 		o.z[i] += o.dt * rate[i]
-		o.value.SetSym(i, 1, o.value.At(i, 1)+o.dt*o.gain*gap[1]*x[i])
+		o.value.SetSym(i, 1, o.value.At(i, 1)+o.dt*o.gain*gap[1]*deviation[i])
 	}
 	// The peer's Riccati equation, solved for Q.
 	own, peer := o.gains[o.self], o.peerGain()
 	faced := matrix.AddScaled(o.a, -1, matrix.Mul(o.ownB, own))
 	q := matrix.AddScaled(matrix.Scaled(o.peerR, matrix.Mul(peer.T(), peer)), -2, matrix.Mul(o.value, faced))
-	estimate := o.estimates[o.peer]
-	err := estimate.propose(matrix.Sym(matrix.AddScaled(q, -o.cross, matrix.Mul(own.T(), own))))
-	if err != nil {
-		estimate.settle(false)
-	}
-	return err
+	return o.belief.propose(o.peer, matrix.Sym(matrix.AddScaled(q, -o.cross, matrix.Mul(own.T(), own))))
 }
 
 func (o *observer) plan() error {
-	peer := o.peerGain()
-	own, err := o.responder.respond(o.cost, peer)
-	if err != nil {
+	matrix.Pack(o.solved.gains[o.peer], o.peerGain())
+	if err := o.responder.respond(&o.solved); err != nil {
 		return err
 	}
-	o.gains[o.self].Copy(own)
-	o.gains[o.peer].Copy(peer)
+	o.expected.copyFrom(&o.solved)
+	o.responder.adopt(&o.expected)
 	return nil
 }

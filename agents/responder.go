@@ -4,49 +4,104 @@ import (
 	"fmt"
 
 	"gonum.org/v1/gonum/mat"
+	"gorgonia.org/gorgonia"
 
-	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/autodiff"
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/losses"
-	"github.com/lqgames/pace/riccati"
 )
 
-// responder follows a player's best response to the other's gain.
+// responder follows the agent's best response, under its true terms, to the others' policies.
+// It runs the model's own stage for that, so that an agent does exactly what its peers predict.
 type responder struct {
-	model                            losses.Model // read only by the first response
-	plant, otherB, cross, gain, work []float64
-	a, q                             *mat.Dense
-	tracker                          *riccati.Tracker
+	self    int
+	program *autodiff.Program
+	// sources are the terms that change from one response to the next.
+	sources []source
+	// gains and feedforwards are the inputs for the others' policies, or nil where one is not read.
+	gains, feedforwards gorgonia.Nodes
+	gain, feedforward   *gorgonia.Node
 }
 
-func newResponder(model losses.Model) *responder {
-	n, m := model.OtherB.Dims()
-	r := &responder{
-		model: model, plant: matrix.Flat(model.Plant.A), otherB: matrix.Flat(model.OtherB),
-		gain: make([]float64, m*n), work: make([]float64, m*n), a: mat.NewDense(n, n, nil), q: mat.NewDense(n, n, nil),
-	}
-	if !matrix.IsNil(model.Cross) {
-		r.cross = matrix.Flat(model.Cross)
-	}
-	return r
+// source ties an input of the graph to a matrix that the agent keeps current.
+type source struct {
+	node   *gorgonia.Node
+	matrix mat.Matrix
+	packed []float64
 }
 
-func (r *responder) respond(cost, otherGain mat.Matrix) (_ mat.Matrix, err error) {
-	n, _ := cost.Dims()
-	matrix.Pack(r.gain, otherGain)
-	matrix.Pack(matrix.Data(r.q), cost)
-	copy(matrix.Data(r.a), r.plant)
-	kernel.MatMat(matrix.Data(r.a), -1, r.otherB, r.gain, n, n)
-	if r.cross != nil {
-		kernel.AddCongruence(matrix.Data(r.q), r.gain, r.cross, r.work, n)
+func newResponder(a *Agent, config Config) (r *responder, err error) {
+	believed, players := a.belief.game, len(config.Players)
+	r = &responder{self: a.self, gains: make(gorgonia.Nodes, players), feedforwards: make(gorgonia.Nodes, players)}
+	r.program, err = autodiff.Compile(func(g *gorgonia.ExprGraph) (autodiff.Graph, error) {
+		input := func(name string, shape ...int) *gorgonia.Node {
+			return gorgonia.Must(autodiff.Input(g, name, shape...))
+		}
+		follow := func(m mat.Matrix) *gorgonia.Node {
+			rows, cols := m.Dims()
+			node := input(fmt.Sprint("term ", len(r.sources)), rows, cols)
+			r.sources = append(r.sources, source{node, m, make([]float64, rows*cols)})
+			return node
+		}
+		terms, err := config.ownGame().Terms(input("no parameters"))
+		if err != nil {
+			return autodiff.Graph{}, err
+		}
+		n := a.cost.SymmetricDim()
+		terms.Players[r.self].Q = follow(a.cost)
+		if config.Bind != nil {
+			terms.A = follow(believed.Plant.A)
+		}
+		// The others' feedforwards act on the agent as a drift does, so any target calls for one.
+		if affine(believed) {
+			drift := vector(believed.Drift)
+			if drift == nil {
+				drift = mat.NewVecDense(n, nil)
+			}
+			terms.Drift = follow(drift)
+		}
+		for k, p := range believed.Players {
+			if config.Bind != nil {
+				terms.Players[k].B = follow(p.B)
+			}
+			if _, m := p.B.Dims(); k != r.self {
+				r.gains[k], r.feedforwards[k] = input(fmt.Sprint("gain ", k), m, n), input(fmt.Sprint("feedforward ", k), m, 1)
+			}
+		}
+		r.gain, r.feedforward = terms.Respond(r.self, r.gains, r.feedforwards)
+		if r.feedforward == nil {
+			return autodiff.Graph{Outputs: gorgonia.Nodes{r.gain}}, nil
+		}
+		return autodiff.Graph{Outputs: gorgonia.Nodes{r.gain, r.feedforward}}, nil
+	})
+	return r, err
+}
+
+// respond finds the best response to the others' policies, for adopt to take.
+func (r *responder) respond(others *policies) (err error) {
+	set := func(node *gorgonia.Node, data []float64) {
+		if err == nil && r.program.Value(node) != nil {
+			err = r.program.Set(node, data)
+		}
 	}
-	if r.tracker == nil {
-		r.tracker, err = riccati.NewTracker(riccati.Game{A: r.a, Players: []riccati.Player{{B: r.model.B, Q: r.q, R: r.model.R}}})
-	} else {
-		err = r.tracker.Update(r.a, r.q)
+	for _, s := range r.sources {
+		matrix.Pack(s.packed, s.matrix)
+		set(s.node, s.packed)
+	}
+	for k, gain := range others.gains {
+		set(r.gains[k], gain)
+		set(r.feedforwards[k], others.feedforwards[k])
+	}
+	if err == nil {
+		err = r.program.Forward()
 	}
 	if err != nil {
-		return nil, fmt.Errorf("the agent's own best response: %w", err)
+		return fmt.Errorf("the agent's own policy: %w", err)
 	}
-	return r.tracker.K(0), nil
+	return nil
+}
+
+// adopt puts the last response in the agent's place.
+func (r *responder) adopt(into *policies) {
+	copy(into.gains[r.self], r.program.Value(r.gain))
+	copy(into.feedforwards[r.self], r.program.Value(r.feedforward))
 }

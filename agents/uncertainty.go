@@ -11,26 +11,59 @@ import (
 	"github.com/lqgames/pace/riccati"
 )
 
-// StandardErrors returns a standard error for each parameter of the peer's cost, or
-// nil if the rule gives none. A rule gives them through a method StandardErrors() []float64.
+// StandardErrors is [Agent.CostErrors] for the peer of an agent that has one, and otherwise nil.
+func (a *Agent) StandardErrors() []float64 {
+	if len(a.gains) != 2 {
+		return nil
+	}
+	return a.CostErrors(1 - a.self)
+}
+
+// CostErrors returns a standard error for each parameter of a player's Q, or nil if the rule gives
+// none. A rule gives them through a method StandardErrors() []float64.
 //
 // Where both players use [rules.Kalman], these are the errors of the two filters
 // together: each player's error changes its input, which misleads the other.
-func (a *Agent) StandardErrors() []float64 {
-	rule, ok := innermost(a.estimates[a.peer].rule).(interface{ StandardErrors() []float64 })
-	if !ok {
+func (a *Agent) CostErrors(player int) []float64 {
+	if !a.isPlayer(player) || len(a.belief.weights(player)) == 0 {
 		return nil
 	}
-	deviations := rule.StandardErrors()
-	if a.errors == nil || a.errors.covariance == nil {
-		return deviations
+	if deviations := a.deviationsFrom(a.belief.firsts[player]); deviations != nil {
+		return deviations[:len(a.belief.weights(player))]
 	}
-	for i, own := range deviations {
-		if at := a.errors.thetaAt[a.peer] + i; !math.IsInf(own, 1) {
-			deviations[i] = math.Sqrt(max(a.errors.covariance.At(at, at), 0))
+	return nil
+}
+
+// UnknownError is [Agent.CostErrors] for a named unknown.
+func (a *Agent) UnknownError(name string) (standardError float64, given bool) {
+	if deviations := a.deviationsFrom(a.placeOf(name)); deviations != nil {
+		return deviations[0], true
+	}
+	return 0, false
+}
+
+// deviationsFrom returns the standard errors of the estimate that has a place of the belief, from that place on.
+func (a *Agent) deviationsFrom(place int) []float64 {
+	for _, e := range a.estimates {
+		first := slices.Index(e.places, place)
+		rule, ok := innermost(e.rule).(interface{ StandardErrors() []float64 })
+		if first < 0 || !ok {
+			continue
 		}
+		deviations := rule.StandardErrors()
+		if len(deviations) != len(e.places) {
+			return nil
+		}
+		if a.errors != nil && a.errors.covariance != nil {
+			for i, own := range deviations {
+				if at := a.errors.thetaAt[slices.Index(a.estimateOf, e)] + i; !math.IsInf(own, 1) {
+					deviations[i] = math.Sqrt(max(a.errors.covariance.At(at, at), 0))
+				}
+			}
+		}
+		return deviations[first:]
 	}
-	return deviations
+	return nil
 }
 
 // slopesLast is how many updates the equilibrium's derivative serves.
@@ -56,8 +89,11 @@ type jointErrors struct {
 	previous []float64
 }
 
-func newJointErrors(config Config, estimates [2]*estimate, tracker *riccati.Tracker) *jointErrors {
-	j := &jointErrors{estimates: estimates, tracker: tracker}
+func newJointErrors(config Config, estimates []*estimate, tracker *riccati.Tracker) *jointErrors {
+	if config.Method != PACE || config.Bind != nil || config.Predictor != nil || slices.Contains(estimates, nil) {
+		return nil
+	}
+	j := &jointErrors{estimates: [2]*estimate(estimates), tracker: tracker}
 	phi, g, _ := config.Plant.Discretise() // withDefaults has checked it
 	j.phi, j.n = phi, phi.RawMatrix().Rows
 	for k, e := range estimates {

@@ -45,6 +45,10 @@ func RegisterParameterisation(name string, fromShape func(shape mat.Symmetric) (
 	mustAdd(catalog.Parameterisations, name, fromShape)
 }
 
+// RegisterModel offers a prediction model as a scenario's model, for run, gradcheck, identify, fit and the studies.
+// It gets any of the scenario's parameters, known or unknown, from [losses.Window.Unknown].
+func RegisterModel(name string, predictor losses.Predictor) { mustAdd(catalog.Models, name, predictor) }
+
 func mustAdd[T any](shelf *catalog.Shelf[T], name string, item T) {
 	if err := shelf.Add(name, item); err != nil {
 		panic(err)

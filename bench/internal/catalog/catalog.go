@@ -56,6 +56,9 @@ var (
 	Parameterisations = new(Shelf[func(shape mat.Symmetric) (losses.Parameterisation, error)]).with("scale", losses.Scale).
 				with("diagonal", bySize(losses.Diagonal)).with("full", bySize(losses.Full)).with("cholesky", bySize(losses.Cholesky))
 
+	// Models are the prediction models that users have added.
+	Models = new(Shelf[losses.Predictor])
+
 	// Losses are made from their settings.
 	Losses = new(Shelf[func(LossSettings) losses.Loss]).
 		with("mean-square", func(LossSettings) losses.Loss { return nil }).

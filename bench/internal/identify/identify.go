@@ -1,132 +1,159 @@
-// Package identify tells what of each player's cost shows in its behaviour at an equilibrium.
+// Package identify tells which parameters of a scenario show in behaviour at its equilibrium.
+//
+// It differentiates the one prediction model at the true parameters. A change of them that leaves
+// every prediction as it is, to first order, is hidden: no amount of data reveals it.
 package identify
 
 import (
 	"fmt"
 	"slices"
-	"strings"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
+	"gorgonia.org/gorgonia"
 
-	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/autodiff"
+	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/lsq"
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/internal/visible"
 	"github.com/lqgames/pace/losses"
 	"github.com/lqgames/pace/riccati"
 )
 
-// Split says how many parameters show, and which changes of them do not.
-type Split struct {
-	Parameters   int      `json:"parameters"`
-	Identifiable int      `json:"identifiable"`
-	Condition    float64  `json:"condition"`
-	Hidden       []Hidden `json:"hidden"`
-	Advice       []string `json:"advice,omitempty"`
-	// Names are those of the parameters, in the order of a hidden direction's entries.
-	Names []string `json:"names"`
-
-	changes [][]float64 // of Q, along the hidden directions
+// Analysis is what shows of a scenario's parameters.
+type Analysis struct {
+	// Players has what each player's input shows of its own parameters, with all the others known.
+	Players []Split
+	// Together is nil where that says all: for one or two players who each learn the other's Q alone.
+	Together *Together
 }
 
-// Hidden is a change of the parameters that leaves behaviour as it is.
-type Hidden struct {
-	Text      string    `json:"text"`
-	Direction []float64 `json:"direction"`
+// Together is what shows of all parameters at once.
+type Together struct {
+	// FromStates is for an observer of the states alone, as the method common is.
+	FromStates Split `json:"from_states"`
+	// WithInputs is for one who sees every input too, as a fit to a full log does.
+	WithInputs Split `json:"with_inputs"`
 }
 
-// NewSplit names the hidden directions.
-func NewSplit(split visible.Split, names []string) Split {
-	s := Split{Parameters: len(names), Identifiable: split.Visible, Condition: split.Condition, Hidden: []Hidden{}, Names: names}
-	for _, direction := range split.Hidden {
-		s.Hidden = append(s.Hidden, Hidden{Text: visible.Describe(direction, names), Direction: direction})
+// truth is a scenario's model at its true parameters.
+type truth struct {
+	*scenario.Scenario
+	game  losses.Game
+	theta []float64
+	// names and owners describe each entry of θ. An unknown that is not one player's alone has the owner −1.
+	names  []string
+	owners []int
+
+	nash           *riccati.Solution
+	gains, offsets [][]float64
+}
+
+// Analyse looks at the given equilibrium of the scenario's true game.
+func Analyse(s *scenario.Scenario, nash *riccati.Solution) (*Analysis, error) {
+	t, err := newTruth(s, nash)
+	if err != nil {
+		return nil, err
 	}
-	return s
+	analysis := new(Analysis)
+	for k, player := range s.Players {
+		split, err := t.player(k)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", player.Name, err)
+		}
+		analysis.Players = append(analysis.Players, split)
+	}
+	if len(t.theta) > 0 && (len(s.Players) > 2 || s.Unknowns() != nil || s.Learner.Method == "common") {
+		analysis.Together, err = t.together()
+	}
+	return analysis, err
 }
 
-// Player analyses player k's cost against the others' equilibrium gains.
-func Player(game riccati.Game, nash *riccati.Solution, k int, weights losses.Parameterisation) (Split, error) {
-	n, count := weights.Dims()
-	theta, player := make([]float64, count), game.Players[k]
-	if err := weights.Parameters(theta, matrix.Sym(player.Q)); err != nil {
-		return Split{}, err
+// Deciding returns the split of all parameters that the scenario's own learners are up against,
+// or nil where they see each player apart.
+func (a *Analysis) Deciding(s *scenario.Scenario) *Split {
+	if a.Together == nil || s.Learner.Method != "common" {
+		return nil
 	}
-	// The others act as one player with an input for each state, whose gain is the identity.
-	// Its cross weight also takes what the parameterisation cannot express.
-	drift, cross := mat.NewDense(n, n, nil), matrix.AddScaled(player.Q, -1, lsq.Matrix(weights, theta))
-	for j, gain := range nash.K {
-		if j == k {
+	return &a.Together.FromStates
+}
+
+// JointName is the name of a parameter of a player's Q among those of all players.
+func JointName(player, parameter string) string { return player + "." + parameter }
+
+func newTruth(s *scenario.Scenario, nash *riccati.Solution) (t *truth, err error) {
+	t = &truth{Scenario: s, nash: nash}
+	if t.game, err = s.Model(s.TrueValues()); err != nil {
+		return nil, err
+	}
+	if t.game.Plant.Dt == 0 {
+		// An Euler step of any length shows just what continuous time does.
+		t.game.Plant.Dt, t.game.Plant.Integrator = shortStep/t.fastestRate(), losses.Euler
+	}
+	for k, player := range s.Players {
+		if !player.Learned() {
 			continue
 		}
-		drift.Add(drift, matrix.Mul(game.Players[j].B, gain))
-		if weight := player.Cross[j]; weight != nil {
-			cross.Add(cross, matrix.Mul(gain.T(), weight, gain))
+		t.game.Players[k].Weights, t.game.Players[k].Q = s.Entries(k), scenario.Sym(player.Q)
+		for _, name := range losses.Names(s.Entries(k)) {
+			t.names, t.owners = append(t.names, name), append(t.owners, k)
 		}
 	}
-	model := losses.Model{Plant: losses.Plant{A: game.A}, B: player.B, R: player.R, OtherB: drift, Cross: matrix.Sym(cross)}
-	found, err := losses.Identify(model, weights, theta, matrix.Identity(n))
-	if err != nil {
-		return Split{}, err
+	for _, name := range s.UnknownNames() {
+		owner := -1
+		if knowers := s.Knowers(name); len(knowers) == 1 {
+			owner = slices.IndexFunc(s.Players, func(p scenario.Player) bool { return p.Name == knowers[0] })
+		}
+		t.names, t.owners = append(t.names, name), append(t.owners, owner)
 	}
-	s := NewSplit(visible.Split(found), losses.Names(weights))
-	for _, direction := range found.Hidden {
-		moved := floats.AddTo(make([]float64, count), theta, direction)
-		s.changes = append(s.changes, matrix.Data(matrix.AddScaled(lsq.Matrix(weights, moved), -1, lsq.Matrix(weights, theta))))
+	if t.theta, err = t.game.Guess(); err != nil {
+		return nil, err
 	}
-	if len(s.Hidden) > 0 {
-		diagonal, err := losses.Identify(model, losses.Diagonal(n), diagonalOf(player.Q), matrix.Identity(n))
-		s.adviseOnHidden(player.B, err == nil && len(diagonal.Hidden) == 0)
+	t.keepRemainders()
+	for k, gain := range nash.K {
+		t.game.Players[k].Near = gain
+		t.gains = append(t.gains, matrix.Flat(gain))
 	}
-	if s.Condition > 1e3 {
-		s.Advice = append(s.Advice, fmt.Sprintf("An error in the gain grows up to %.0e-fold in the weakest direction: learn fewer parameters, or gather longer and cleaner data.", s.Condition))
-	}
-	return s, nil
+	t.offsets, err = s.Offsets(nash)
+	return t, err
 }
 
-func diagonalOf(q mat.Matrix) []float64 {
-	n, _ := q.Dims()
-	diagonal := make([]float64, n)
-	for i := range diagonal {
-		diagonal[i] = q.At(i, i)
+// firstUnknown is the place in θ of the first named unknown.
+func (t *truth) firstUnknown() int { return len(t.theta) - len(t.game.Unknowns) }
+
+// weightsOf returns the places in θ of the parameters of player k's Q.
+func (t *truth) weightsOf(k int) (places []int) {
+	for i, owner := range t.owners[:t.firstUnknown()] {
+		if owner == k {
+			places = append(places, i)
+		}
 	}
-	return diagonal
+	return places
 }
 
-func (s *Split) adviseOnHidden(b mat.Matrix, diagonalShows bool) {
-	if diagonalShows {
-		s.Advice = append(s.Advice, "Use `learn: diagonal`, all of which shows.")
+func pick[T any](all []T, places []int) (picked []T) {
+	for _, i := range places {
+		picked = append(picked, all[i])
 	}
-	s.Advice = append(s.Advice, fmt.Sprintf("Fix %d of the parameters from prior knowledge, or use `learn: scale` with a known shape.", len(s.Hidden)))
-	if n, m := b.Dims(); m < n {
-		s.Advice = append(s.Advice, fmt.Sprintf("Give the player more independent inputs: it has %d, and with %d every entry shows. More excitation does not help.", m, n))
-	}
+	return picked
 }
 
-// VisibleError is the largest entry of the error outside the hidden directions, over the largest of the truth.
-func (s Split) VisibleError(estimate, truth mat.Symmetric) float64 {
-	return kernel.MaxAbs(visible.Part(matrix.Data(matrix.AddScaled(estimate, -1, truth)), s.changes)) / matrix.MaxAbs(truth)
-}
-
-// HiddenText lists the first few hidden directions.
-func (s Split) HiddenText() string {
-	const shown = 6
-	var texts []string
-	for _, hidden := range s.Hidden[:min(len(s.Hidden), shown)] {
-		texts = append(texts, hidden.Text)
+// keepRemainders adds to each Q(θ) the part of the true Q that its parameterisation cannot express.
+func (t *truth) keepRemainders() {
+	for k, player := range t.game.Players {
+		if player.Weights == nil {
+			continue
+		}
+		remainder := matrix.AddScaled(player.Q, -1, lsq.Matrix(player.Weights, pick(t.theta, t.weightsOf(k))))
+		if matrix.MaxAbs(remainder) == 0 {
+			continue
+		}
+		inner := t.game.Bind
+		t.game.Bind = func(terms *losses.Terms, unknowns map[string]*gorgonia.Node) error {
+			q := &terms.Players[k].Q
+			*q = gorgonia.Must(gorgonia.Add(*q, gorgonia.Must(autodiff.Constant(terms.A.Graph(), remainder))))
+			if inner == nil {
+				return nil
+			}
+			return inner(terms, unknowns)
+		}
 	}
-	if len(s.Hidden) > shown {
-		texts = append(texts, fmt.Sprintf("and %d more", len(s.Hidden)-shown))
-	}
-	return strings.Join(texts, "; ")
-}
-
-// Touches reports whether a hidden direction changes the parameter.
-func (s Split) Touches(parameter int) bool {
-	return slices.ContainsFunc(s.Hidden, func(h Hidden) bool { return h.Direction[parameter] != 0 })
-}
-
-// Hides is Touches for a parameter's name. The split may be nil.
-func (s *Split) Hides(name string) bool {
-	return s != nil && slices.Contains(s.Names, name) && s.Touches(slices.Index(s.Names, name))
 }

@@ -2,7 +2,6 @@ package loop
 
 import (
 	"errors"
-	"fmt"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -140,31 +139,4 @@ func (r *run) sampleProbes() {
 			probe.err = probe.add(r.time, scenario.Sym(r.truth.now.Players[k].Q))
 		}
 	}
-}
-
-// diagnose adds what can be learned of each player to the result.
-func (r *run) diagnose() {
-	for k := range r.Players {
-		player := &r.result.Players[k]
-		if err := r.diagnosePlayer(player, k); err != nil {
-			r.result.Warnings = append(r.result.Warnings, fmt.Sprintf("what can be learned of %s is unknown: %v", player.Name, err))
-		}
-	}
-}
-
-func (r *run) diagnosePlayer(player *Player, k int) (err error) {
-	if r.truth == nil || r.truth.nash == nil {
-		return nil
-	}
-	split, err := identify.Player(r.truth.now.Game(), r.truth.nash, k, r.Entries(k))
-	if err != nil {
-		return err
-	}
-	if player.AtEquilibrium = &split; len(split.Hidden) > 0 {
-		player.VisibleError = Number(split.VisibleError(scenario.Sym(player.QEstimate), scenario.Sym(player.Q)))
-	}
-	if r.probes[k] != nil {
-		player.FromData, err = r.probes[k].summary(split.Identifiable)
-	}
-	return err
 }

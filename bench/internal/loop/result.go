@@ -23,6 +23,8 @@ type Result struct {
 	Players    []Player    `json:"players"`
 	// Unknowns are the named parameters that were learned.
 	Unknowns map[string]Unknown `json:"unknowns,omitempty"`
+	// Together is what the states show of all parameters at once, for the method common.
+	Together *identify.Split `json:"together,omitempty"`
 	// Drift is nil unless an agent models its peer's estimate.
 	Drift    *Drift   `json:"belief_drift"`
 	Warnings []string `json:"warnings,omitempty"`

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/lqgames/pace/bench/internal/identify"
 	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/matrix"
@@ -57,42 +56,4 @@ func Solution(s *scenario.Scenario, solution *riccati.Solution) (Equilibrium, *r
 	}
 	page.Textf("Closed-loop poles: %s.\nRelative residual %.1e after %d iterations (%s).", strings.Join(poles, ", "), result.Residual, result.Iterations, result.Stop)
 	return result, page
-}
-
-// Identified is the result of `pace identify`.
-type Identified struct {
-	Format  int          `json:"format"`
-	Players []NamedSplit `json:"players"`
-}
-
-// NamedSplit is what shows of one player's cost.
-type NamedSplit struct {
-	Name string `json:"name"`
-	identify.Split
-}
-
-// Identify analyses and describes every player.
-func Identify(s *scenario.Scenario, solution *riccati.Solution) (Identified, *report.Page, error) {
-	result, page := Identified{Format: 1}, &report.Page{Title: s.Name + ": what behaviour at the equilibrium shows of each cost"}
-	table := page.Table("player", "learned as", "parameters", "identifiable", "condition")
-	for k, player := range s.Players {
-		split, err := identify.Player(s.Game(), solution, k, s.Entries(k))
-		if err != nil {
-			return result, nil, fmt.Errorf("%s: %w", player.Name, err)
-		}
-		result.Players = append(result.Players, NamedSplit{player.Name, split})
-		table.Add(player.Name, player.Learn, fmt.Sprint(split.Parameters), fmt.Sprint(split.Identifiable), report.Short(split.Condition))
-		if len(split.Hidden) > 0 {
-			lines := []string{fmt.Sprintf("any multiple of these changes leaves the gain of %s as it is (mirrored entries move together):", player.Name)}
-			for _, hidden := range split.Hidden {
-				lines = append(lines, "    "+hidden.Text)
-			}
-			page.Warnf("%s", strings.Join(lines, "\n"))
-		}
-		if len(split.Advice) > 0 {
-			page.Textf("What to change for %s:\n  - %s", player.Name, strings.Join(split.Advice, "\n  - "))
-		}
-	}
-	page.Textf("The condition is how much an error in the gain grows in the weakest visible direction, whatever the units.")
-	return result, page, nil
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lqgames/pace/bench/internal/identify"
 	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
@@ -129,10 +130,12 @@ func warnOfFailures(page *report.Page, result *loop.Result) {
 }
 
 func warnOfHidden(page *report.Page, result *loop.Result) {
+	apart := 0
 	for _, p := range result.Players {
 		structural := 0
 		if split := p.AtEquilibrium; split != nil && len(split.Hidden) > 0 {
 			structural = len(split.Hidden)
+			apart += structural
 			measures := fmt.Sprintf("the gain error (%s)", report.Or(p.GainError, report.Percent, "unknown"))
 			if p.VisibleError != nil {
 				measures += fmt.Sprintf(" and the error of the visible part (%s)", report.Percent(*p.VisibleError))
@@ -150,6 +153,10 @@ func warnOfHidden(page *report.Page, result *loop.Result) {
 			page.Notef("the others' gains changed while they learned, so this run shows %d more of the parameters of %s, "+
 				"though the weakest only %.0e times as strongly as the strongest.", structural-len(data.Hidden), p.Name, 1/data.Condition)
 		}
+	}
+	if all := result.Together; all != nil && len(all.Hidden) > apart {
+		page.Warnf("at the equilibrium, the states show only %d of all %s, so the errors of those marked hidden need not fall. "+
+			"Hidden: %s. See `pace identify`.", all.Identifiable, report.Count(all.Parameters, "parameter"), all.HiddenText())
 	}
 }
 
@@ -171,7 +178,7 @@ func addParameters(page *report.Page, result *loop.Result, unsettled string) {
 				estimate = withError(p.Estimate, deviation)
 				delete(rest, p.Name)
 			}
-			if player.AtEquilibrium.Hides(p.Name) {
+			if player.AtEquilibrium.Hides(p.Name) || result.Together.Hides(identify.JointName(player.Name, p.Name)) {
 				name += " (hidden)"
 			}
 			table.Add(player.Name, name, report.Long(p.True), estimate, report.Percent(p.Error),

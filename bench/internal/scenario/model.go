@@ -1,15 +1,21 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
 	"gorgonia.org/gorgonia"
 
 	"github.com/lqgames/pace/autodiff"
+	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/expr"
 	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/losses"
+	"github.com/lqgames/pace/riccati"
 )
 
 // Model returns the one prediction model of the scenario, with its parameters at the given values.
@@ -34,10 +40,32 @@ func (s *Scenario) Model(values map[string]float64) (losses.Game, error) {
 		low, high := p.Bounds()
 		game.Unknowns = append(game.Unknowns, losses.Unknown{Name: p.Name, Guess: values[p.Name], Min: low, Max: high})
 	}
-	if game.Unknowns != nil {
+	if s.ModelName != "" {
+		game.Predictor = catalog.Models.Get(s.ModelName)
+	}
+	if game.Unknowns != nil || game.Predictor != nil && s.Parameters != nil {
 		game.Bind = at.bind
 	}
 	return game, nil
+}
+
+// Offsets returns each player's feedforward f at an equilibrium of the scenario's game.
+func (s *Scenario) Offsets(nash *riccati.Solution) (offsets [][]float64, err error) {
+	vector := func(entries []float64) mat.Vector {
+		if entries == nil {
+			return nil
+		}
+		return mat.NewVecDense(len(entries), entries)
+	}
+	var targets []mat.Vector
+	for _, p := range s.Players {
+		targets = append(targets, vector(p.Target))
+	}
+	vectors, err := nash.Feedforward(vector(s.Drift), targets)
+	for _, f := range vectors {
+		offsets = append(offsets, matrix.Flat(f))
+	}
+	return offsets, err
 }
 
 // bind replaces the terms that depend on an unknown by their expressions. It is a [losses.Game]'s Bind.
@@ -58,7 +86,30 @@ func (s *Scenario) bind(terms *losses.Terms, unknowns map[string]*gorgonia.Node)
 		}
 		*nodes[term.place] = node
 	}
+	return s.offerKnown(lowering, unknowns)
+}
+
+// offerKnown lets a user's model ask for any parameter by name, whether this scenario learns it or not.
+func (s *Scenario) offerKnown(lowering *expr.Lowering, named map[string]*gorgonia.Node) (err error) {
+	for _, name := range slices.Sorted(maps.Keys(s.Parameters)) {
+		if named[name] != nil || s.ModelName == "" {
+			continue
+		}
+		if named[name], err = lowering.Node(cmp.Or(s.definitions[name], expr.Number(s.values[name]))); err != nil {
+			return fmt.Errorf("parameters.%s: %w", name, err)
+		}
+	}
 	return nil
+}
+
+func (s *Scenario) readModel(v document.Value) {
+	switch names := catalog.Models.Names(); {
+	case !v.Given():
+	case names == nil:
+		v.Failf("this program has no prediction model of your own; build one that calls cli.RegisterModel, as examples/muscle does")
+	default:
+		s.ModelName = v.Choice("", names)
+	}
 }
 
 // nodesOf returns where the model keeps the node of each place of the scenario.

@@ -191,6 +191,9 @@ func (s *Scenario) readParameter(v document.Value, name string, purpose Purpose)
 
 // checkParametersAreUsed refuses an unknown that nothing depends on, and an override that changes nothing.
 func (s *Scenario) checkParametersAreUsed(root document.Value) {
+	if s.ModelName != "" {
+		return // A user's model may ask for any of them.
+	}
 	used := map[string]bool{}
 	var use func(e *expr.Expr)
 	use = func(e *expr.Expr) {

@@ -130,7 +130,7 @@ func (p *Player) readCost(v document.Value, purpose Purpose, unknowns []string, 
 	n := len(p.B)
 	p.Q = ReadSymmetric(v.Get("q"), n)
 	p.readLearn(v, purpose, unknowns)
-	if costless := ownLoop || purpose == ForFit || purpose == ForRun && p.Gain != nil; !costless || !p.Learned() {
+	if costless := ownLoop || purpose == ForFit || purpose == ForIdentify || purpose == ForRun && p.Gain != nil; !costless || !p.Learned() {
 		v.Get("q").Need("the player's state cost Q")
 	}
 	if p.Shape = readPositive(v.Get("shape"), n); p.Shape == nil {
@@ -147,6 +147,10 @@ func (p *Player) readCost(v document.Value, purpose Purpose, unknowns []string, 
 		}
 	} else {
 		p.Guess = readPositive(guess, n)
+	}
+	if purpose == ForIdentify && p.Q == nil {
+		p.Q = p.Guess
+		v.Get("q").Warnf("there is none, so the analysis is made at the guess")
 	}
 	for _, item := range v.Get("changes").Items() {
 		item.Only("at", "q")

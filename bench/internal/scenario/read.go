@@ -27,7 +27,7 @@ const (
 
 // topKeys are the keys of a scenario.
 var topKeys = []string{
-	"format", "name", "description", "states", "parameters", "a", "drift", "reference", "players",
+	"format", "name", "description", "states", "parameters", "a", "drift", "reference", "players", "model",
 	"x0", "dt", "duration", "integrator", "jump", "noise", "seed", "learner", "log",
 }
 
@@ -60,12 +60,12 @@ func (source Source) read(purpose Purpose, pick func(*Scenario) map[string]float
 	root.Only(topKeysOf(root)...)
 	s := &Scenario{Format: Format, Name: root.Get("name").Text(source.Name), Description: root.Get("description").Text("")}
 	s.ownLoop = source.ownLoop
-	definitions := s.readParameters(root.Get("parameters"), purpose)
+	s.definitions = s.readParameters(root.Get("parameters"), purpose)
 	if root.Err() != nil {
 		return nil, root.Err()
 	}
 	s.values = pick(s)
-	root.Define(document.Scope{Definitions: definitions, Values: s.values})
+	root.Define(document.Scope{Definitions: s.definitions, Values: s.values})
 	readGame, readLearners := s.readLinear, s.readLearners
 	if root.Get("dynamics").Given() {
 		readGame, readLearners = s.readNonlinear, s.readNonlinearLearners
@@ -96,6 +96,7 @@ func (s *Scenario) readLinear(root document.Value, purpose Purpose) {
 	}
 	s.readStates(root.Get("states"))
 	s.Drift = root.Get("drift").Vector(len(s.A))
+	s.readModel(root.Get("model"))
 	s.readReference(root.Get("reference"))
 	s.readTiming(root, purpose)
 	s.readPlayers(root.Get("players"), purpose)

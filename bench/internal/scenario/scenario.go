@@ -29,6 +29,8 @@ type Scenario struct {
 	// Reference is what all players take from the state before they act, as expressions in t, or nil.
 	Reference []*expr.Expr `json:"reference,omitempty"`
 	Players   []Player     `json:"players"`
+	// ModelName names a prediction model of the user's, or is empty.
+	ModelName string `json:"model,omitempty"`
 	// Nonlinear is nil unless the scenario has dynamics. It then has no matrices.
 	Nonlinear *Nonlinear `json:"-"`
 
@@ -49,6 +51,8 @@ type Scenario struct {
 	// formulas are by their place, such as players.0.b, and values are those that gave the numbers.
 	formulas map[string]formula
 	values   map[string]float64
+	// definitions are the parameters that are one expression, in terms of the others.
+	definitions map[string]*expr.Expr
 }
 
 // Player is one player, with how the other estimates its cost.

@@ -3,12 +3,10 @@ package study
 import (
 	"math"
 
-	"github.com/lqgames/pace/bench/internal/identify"
 	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/present"
 	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
-	"github.com/lqgames/pace/riccati"
 )
 
 // curve returns one quantile of a player's error, or of its first parameter, over time.
@@ -70,32 +68,4 @@ func (s Summary) subjects(sc *scenario.Scenario) (subjects []subject) {
 
 func (s subject) errorPanel() report.Panel {
 	return report.Panel{Title: s.title, XLabel: present.TimeAxis, YLabel: "relative error", LogY: true, PercentY: true}
-}
-
-// noteHidden warns of the costs in the scenarios that behaviour cannot show whole, and returns the warnings.
-func noteHidden(page *report.Page, scenarios ...*scenario.Scenario) (hidden []string) {
-	for k := range scenarios[0].Players {
-		for _, s := range scenarios {
-			if text := hiddenText(s, k); text != "" {
-				page.Warnf("part of the cost of %s is hidden (%s), so its error need not fall. "+
-					"Judge by the gain error, and see `pace identify`.", s.Players[k].Name, text)
-				hidden = append(hidden, s.Players[k].Name+": "+text)
-				break
-			}
-		}
-	}
-	return hidden
-}
-
-// hiddenText is empty also where the true game has no equilibrium to ask about.
-func hiddenText(s *scenario.Scenario, k int) string {
-	if s.Nonlinear != nil {
-		return ""
-	}
-	nash, err := riccati.Nash(s.Game(), nil)
-	if err != nil {
-		return ""
-	}
-	split, _ := identify.Player(s.Game(), nash, k, s.Entries(k))
-	return split.HiddenText()
 }

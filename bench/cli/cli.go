@@ -23,6 +23,7 @@ import (
 func Main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	context.AfterFunc(ctx, func() { abandon(os.Args[1:]) })
 	if os.Getenv("PACE_STOP_WITH_STDIN") != "" {
 		// A caller that holds the other end of standard input leaves nothing running, even if it is killed.
 		go func() {

@@ -112,6 +112,8 @@ def main() -> None:
     os.environ.update(ONE_THREAD)  # before NumPy and PyTorch are imported
     race_gradients(arguments.binary, not arguments.check_only)
     race_runs(arguments.binary, not arguments.check_only)
+    import darex
+    darex.race()
     if not arguments.check_only:
         race_cores(arguments.binary)
 

@@ -14,6 +14,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 )
 
 // ledgerName is the file that lists the checksums of what was written.
@@ -137,6 +138,16 @@ func Replace(path string, fill func(io.Writer) error) error {
 	return replace(path, fill, func() error { return nil })
 }
 
+// unfinished holds the paths of the temporary files that are being written.
+var unfinished sync.Map
+
+// RemoveUnfinished removes the files that are being written, for a process that is about to end.
+func RemoveUnfinished() {
+	for path := range unfinished.Range {
+		_ = os.Remove(path.(string)) // it may just have been finished
+	}
+}
+
 func replace(path string, fill func(io.Writer) error, approve func() error) error {
 	// os.CreateTemp would fix the permissions, which are for the user's umask to choose.
 	temporary := filepath.Join(filepath.Dir(path), ".pace-"+rand.Text()+".tmp")
@@ -144,6 +155,8 @@ func replace(path string, fill func(io.Writer) error, approve func() error) erro
 	if err != nil {
 		return Explain(err)
 	}
+	unfinished.Store(temporary, true)
+	defer unfinished.Delete(temporary)
 	defer func() { _, _ = file.Close(), os.Remove(file.Name()) }() // both fail harmlessly after the rename
 	buffered := bufio.NewWriterSize(file, 1<<16)
 	if err := fill(buffered); errors.As(err, new(*fs.PathError)) {

@@ -21,6 +21,7 @@ import (
 func (a *app) bench() *cobra.Command {
 	settings := speed.Defaults()
 	var windows string
+	var nonlinear bool
 	c := a.command(&cobra.Command{
 		Use:   "bench",
 		Short: "Measure each engine's time, allocations and error, over size, history and parameters",
@@ -33,6 +34,13 @@ func (a *app) bench() *cobra.Command {
 		}
 		if _, err := a.folder(); err != nil {
 			return err
+		}
+		if nonlinear {
+			result, page, err := speed.RunNonlinear(ctx, settings)
+			if err != nil {
+				return err
+			}
+			return a.finish(result, page)
 		}
 		if err := exportWorkloads(windows, settings); err != nil {
 			return err
@@ -50,6 +58,8 @@ func (a *app) bench() *cobra.Command {
 	flags.IntVar(&settings.Size, "size", settings.Size, "the states while the history varies")
 	flags.IntVar(&settings.History, "history", settings.History, "the history while the states vary")
 	flags.IntSliceVar(&settings.StepSizes, "step-sizes", settings.StepSizes, "the states at which an agent's step is timed")
+	flags.IntSliceVar(&settings.Horizons, "horizons", settings.Horizons, "the steps over which a nonlinear game is timed")
+	flags.BoolVar(&nonlinear, "nonlinear", false, "time the nonlinear games alone, which takes seconds")
 	flags.StringSliceVar(&settings.Learn, "learn", settings.Learn, "the parameterisations")
 	flags.StringSliceVar(&settings.Engines, "engines", settings.Engines, "the engines")
 	flags.IntVar(&settings.Repeats, "repeats", settings.Repeats, "the interleaved repeats")
@@ -71,6 +81,9 @@ func checkBench(s *speed.Settings) error {
 	}
 	for _, history := range append([]int{s.History}, s.Histories...) {
 		err = cmp.Or(err, between("history or --histories", history, 2, limits.History))
+	}
+	for _, steps := range s.Horizons {
+		err = cmp.Or(err, between("horizons", steps, speed.ShortestHorizon, speed.LongestHorizon))
 	}
 	if n := slices.Max(append([]int{1}, s.StepSizes...)); err == nil && limits.CheckMemory(4*limits.StackBytes(n, n, s.History, n, "")) != nil {
 		err = usagef("an agent's step at n = %d and N = %d would pass the memory limit; lower --step-sizes", n, s.History)

@@ -52,6 +52,7 @@ type Solver struct {
 	system, pivotScale, own      []float64
 	valueB, closed, push, slope  []float64
 	weighted, product, stepSlope []float64
+	mixed                        []float64
 }
 
 // SingularError reports a step at which the players' conditions of optimality have no unique, finite solution.
@@ -87,6 +88,7 @@ func New(n int, inputs []int, steps int) *Solver {
 	s.system, s.pivotScale, s.own = zeros(m*(m+n+1)), zeros(m), zeros(m*m)
 	s.valueB, s.closed, s.push, s.slope = zeros(n), zeros(n*n), zeros(n), zeros(n)
 	s.weighted, s.product, s.stepSlope = zeros((n+m)*n), zeros(n*n), zeros(n+m)
+	s.mixed = zeros(n * m)
 	return s
 }
 
@@ -115,7 +117,7 @@ func (s *Solver) Solve(regularisation float64) error {
 			return &SingularError{Step: i}
 		}
 		copy(s.closed, stage.A)
-		addProduct(s.closed, -1, stage.B, s.m, s.Gains[i], s.n)
+		kernel.MatMat(s.closed, -1, stage.B, s.Gains[i], s.n, s.n)
 		copy(s.push, stage.Drift)
 		kernel.MatVec(s.push, -1, stage.B, s.Offsets[i])
 		for k := range s.Convex {

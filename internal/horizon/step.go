@@ -24,8 +24,8 @@ func (s *Solver) optimality(stage *Stage, k int, next *Value, regularisation flo
 				offset += b * next.Gradient[i]
 			}
 		}
-		addProduct(row[:m], 1, s.valueB, n, stage.B, m)
-		addProduct(row[m:m+n], 1, s.valueB, n, stage.A, n)
+		kernel.MatTVec(row[:m], 1, stage.B, s.valueB)
+		kernel.MatTVec(row[m:m+n], 1, stage.A, s.valueB)
 		row[m+n] = offset + dot(s.valueB, stage.Drift)
 		copy(s.own[(input-first)*count:], row[first:first+count])
 		row[input] += regularisation
@@ -100,14 +100,18 @@ func (s *Solver) solvePolicy(gain, offset []float64) bool {
 func (s *Solver) stageValue(value *Value, stage *Stage, k int, gain, offset []float64) {
 	n, m := s.n, s.m
 	hessian, gradient := stage.Hessians[k], stage.Gradients[k]
-	for i := range n + m {
-		row, weighted := hessian[i*(n+m):][:n+m], s.weighted[i*n:][:n]
-		copy(weighted, row)
-		addProduct(weighted, -1, row[n:], m, gain, n)
-		s.stepSlope[i] = gradient[i] - dot(offset, row[n:])
+	// The Hessian is symmetric, so its last rows serve as its last columns. The rows of weighted are [I, −Kᵀ]·H.
+	byInput := hessian[n*(n+m):]
+	copy(s.weighted, hessian)
+	kernel.MatTMat(s.weighted, -1, gain, byInput, n, n+m)
+	for i := range n {
+		row := s.weighted[i*(n+m):][:n+m]
+		copy(value.Hessian[i*n:], row[:n])
+		copy(s.mixed[i*m:], row[n:])
 	}
-	copy(value.Hessian, s.weighted)
-	addTransposedProduct(value.Hessian, -1, gain, s.weighted[n*n:], n)
+	kernel.MatMat(value.Hessian, -1, s.mixed, gain, n, n)
+	copy(s.stepSlope, gradient)
+	kernel.MatTVec(s.stepSlope, -1, byInput, offset)
 	copy(value.Gradient, s.stepSlope)
 	kernel.MatTVec(value.Gradient, -1, gain, s.stepSlope[n:])
 	value.Constant = -(dot(offset, s.stepSlope[n:]) + dot(offset, gradient[n:])) / 2
@@ -117,8 +121,8 @@ func (s *Solver) stageValue(value *Value, stage *Stage, k int, gain, offset []fl
 func (s *Solver) addNextValue(value, next *Value) {
 	n := s.n
 	clear(s.product)
-	addProduct(s.product, 1, next.Hessian, n, s.closed, n)
-	addTransposedProduct(value.Hessian, 1, s.closed, s.product, n)
+	kernel.MatMat(s.product, 1, next.Hessian, s.closed, n, n)
+	kernel.MatTMat(value.Hessian, 1, s.closed, s.product, n, n)
 	for i := range n {
 		for j := range i {
 			mean := (value.Hessian[i*n+j] + value.Hessian[j*n+i]) / 2
@@ -129,30 +133,6 @@ func (s *Solver) addNextValue(value, next *Value) {
 	kernel.MatVec(s.slope, 1, next.Hessian, s.push)
 	kernel.MatTVec(value.Gradient, 1, s.closed, s.slope)
 	value.Constant += next.Constant + (dot(s.push, s.slope)+dot(s.push, next.Gradient))/2
-}
-
-// addProduct adds scale·a·b to dst, for an a with inner columns and a b with cols columns.
-// It skips the zeros of a, of which the Jacobians and Hessians of real plants have many.
-func addProduct(dst []float64, scale float64, a []float64, inner int, b []float64, cols int) {
-	for i := 0; i*cols < len(dst); i++ {
-		row := dst[i*cols:][:cols]
-		for l, v := range a[i*inner:][:inner] {
-			if v != 0 {
-				addScaled(row, scale*v, b[l*cols:])
-			}
-		}
-	}
-}
-
-// addTransposedProduct adds scale·aᵀ·b to the n×n dst.
-func addTransposedProduct(dst []float64, scale float64, a, b []float64, n int) {
-	for l := 0; l*n < len(a); l++ {
-		for i, v := range a[l*n:][:n] {
-			if v != 0 {
-				addScaled(dst[i*n:][:n], scale*v, b[l*n:])
-			}
-		}
-	}
 }
 
 func addScaled(dst []float64, scale float64, x []float64) {

@@ -20,7 +20,7 @@ func (r *Responder) Sensitivity(dst []float64) error {
 	byState, byInput := slopes[:n*count], slopes[n*count:]
 	r.terminal.Read(2, value)
 	for i := steps - 1; i >= 0; i-- {
-		r.mixed.Run(r.path.States[i], r.path.Inputs[i], theta, []float64{r.time(r.path, i)}, r.costates[i+1])
+		r.mixed.Run(r.path.States[i], r.path.Inputs[i], theta, []float64{r.time(r.path, i), r.dt}, r.costates[i+1])
 		r.mixed.Read(0, drift)
 		r.mixed.Read(1, mixed)
 		r.eliminateRows(slopes, mixed, count, r.path.Gains[i])

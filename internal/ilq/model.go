@@ -55,15 +55,18 @@ type Symbols struct {
 	T           tape.Ref
 	// costate weighs the next state in a player's Hamiltonian.
 	costate []tape.Ref
+	// interval is the length of a step that need not be the sample time.
+	interval tape.Ref
 }
 
-// NewSymbols makes the variables in the order in which every program takes them: x, u, θ, t and the costate.
+// NewSymbols makes the variables in the order in which every program takes them: x, u, θ, t, the interval and the costate.
 func NewSymbols(shape Shape, parameters int) Symbols {
 	s := Symbols{Builder: tape.NewBuilder()}
 	s.X = s.Variables(shape.States)
 	s.U = s.Variables(shape.AllInputs())
 	s.Theta = s.Variables(parameters)
 	s.T = s.Variables(1)[0]
+	s.interval = s.Variables(1)[0]
 	s.costate = s.Variables(shape.States)
 	return s
 }
@@ -82,7 +85,7 @@ type Model struct {
 	finish         *tape.Program // each player's terminal cost
 	expand         *tape.Program // A; B; then each player's gradient and Hessian in z
 	expandTerminal *tape.Program // each player's gradient and Hessian in x
-	plant          *tape.Program // the next state; A; B; C
+	plant          *tape.Program // the state after the interval; its A; B; C
 	players        []playerPrograms
 	inPlant        []bool
 }
@@ -98,7 +101,7 @@ type playerPrograms struct {
 
 // NewModel samples the equations and differentiates them.
 func NewModel(shape Shape, parameters []string, s Symbols, e Equations, integrator Integrator) (*Model, error) {
-	next := s.step(e.Dynamics, integrator, shape.Dt)
+	next := s.step(e.Dynamics, integrator, s.Constant(shape.Dt))
 	costs := slices.Clone(e.Costs)
 	if integrator != Discrete {
 		for k := range costs {
@@ -126,20 +129,22 @@ func NewModel(shape Shape, parameters []string, s Symbols, e Equations, integrat
 		expansion = append(expansion, gradient, hessian)
 		terminalExpansion = append(terminalExpansion, lastGradient, lastHessian)
 		m.players = append(m.players, playerPrograms{
-			slope:    s.Compile(s.sum(gradient, 1, plantSlope)),
-			newton:   s.Compile(a, b, gradient, s.sum(hessian, 1, plantHessian)),
-			mixed:    s.Compile(c, s.sum(s.Jacobian(gradient, s.Theta), 1, plantMixed)),
+			slope:    s.Compile(s.sum(gradient, tape.One, plantSlope)),
+			newton:   s.Compile(a, b, gradient, s.sum(hessian, tape.One, plantHessian)),
+			mixed:    s.Compile(c, s.sum(s.Jacobian(gradient, s.Theta), tape.One, plantMixed)),
 			terminal: s.Compile(lastGradient, lastHessian, s.Jacobian(lastGradient, s.Theta)),
 			inCost:   s.Uses([]tape.Ref{cost, e.Terminals[k]}, s.Theta),
 		})
 	}
-	m.advance, m.finish, m.plant = s.Compile(next, costs), s.Compile(e.Terminals), s.Compile(next, a, b, c)
+	m.advance, m.finish = s.Compile(next, costs), s.Compile(e.Terminals)
+	later := s.step(e.Dynamics, integrator, s.interval)
+	m.plant = s.Compile(later, s.Jacobian(later, s.X), s.Jacobian(later, s.U), s.Jacobian(later, s.Theta))
 	m.expand, m.expandTerminal = s.Compile(expansion...), s.Compile(terminalExpansion...)
 	return m, s.Err()
 }
 
 // step returns the next state, with the inputs held.
-func (s Symbols) step(dynamics []tape.Ref, integrator Integrator, dt float64) []tape.Ref {
+func (s Symbols) step(dynamics []tape.Ref, integrator Integrator, dt tape.Ref) []tape.Ref {
 	switch integrator {
 	case Discrete:
 		return dynamics
@@ -147,20 +152,21 @@ func (s Symbols) step(dynamics []tape.Ref, integrator Integrator, dt float64) []
 		return s.sum(s.X, dt, dynamics)
 	}
 	variables := append(slices.Clone(s.X), s.T)
-	rateAfter := func(interval float64, rate []tape.Ref) []tape.Ref {
-		return s.Substitute(dynamics, variables, append(s.sum(s.X, interval, rate), s.Add(s.T, s.Constant(interval))))
+	rateAfter := func(interval tape.Ref, rate []tape.Ref) []tape.Ref {
+		return s.Substitute(dynamics, variables, append(s.sum(s.X, interval, rate), s.Add(s.T, interval)))
 	}
-	second := rateAfter(dt/2, dynamics)
-	third := rateAfter(dt/2, second)
+	second := rateAfter(s.Scale(0.5, dt), dynamics)
+	third := rateAfter(s.Scale(0.5, dt), second)
 	fourth := rateAfter(dt, third)
-	return s.sum(s.X, dt/6, s.sum(s.sum(dynamics, 1, fourth), 2, s.sum(second, 1, third)))
+	ends, middle := s.sum(dynamics, tape.One, fourth), s.sum(second, tape.One, third)
+	return s.sum(s.X, s.Binary(tape.Div, dt, s.Constant(6)), s.sum(ends, s.Constant(2), middle))
 }
 
 // sum returns x + factor·y.
-func (s Symbols) sum(x []tape.Ref, factor float64, y []tape.Ref) []tape.Ref {
+func (s Symbols) sum(x []tape.Ref, factor tape.Ref, y []tape.Ref) []tape.Ref {
 	result := make([]tape.Ref, len(x))
 	for i := range x {
-		result[i] = s.Add(x[i], s.Scale(factor, y[i]))
+		result[i] = s.Add(x[i], s.Mul(factor, y[i]))
 	}
 	return result
 }

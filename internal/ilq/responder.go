@@ -121,7 +121,7 @@ func (r *Responder) expand() {
 	r.terminal.Read(1, last.Hessian)
 	copy(r.costates[steps], last.Gradient)
 	for i := steps - 1; i >= 0; i-- {
-		r.newton.Run(r.path.States[i], r.path.Inputs[i], theta, []float64{r.time(r.path, i)}, r.costates[i+1])
+		r.newton.Run(r.path.States[i], r.path.Inputs[i], theta, []float64{r.time(r.path, i), r.dt}, r.costates[i+1])
 		for result, dst := range [...][]float64{r.a, r.b, r.gradient, r.hessian} {
 			r.newton.Read(result, dst)
 		}

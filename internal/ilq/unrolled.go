@@ -107,7 +107,7 @@ func (d *descent) improve() float64 {
 	d.terminal.Read(0, costate)
 	change, size := 0.0, math.SmallestNonzeroFloat64
 	for i := steps - 1; i >= 0; i-- {
-		d.slope.Run(d.states[i], d.inputs[i], d.theta, Duals(d.time(d.path, i)), costate)
+		d.slope.Run(d.states[i], d.inputs[i], d.theta, Duals(d.time(d.path, i), d.dt), costate)
 		d.slope.Read(0, slope)
 		copy(costate, slope)
 		for at, gain := range d.path.Gains[i] {

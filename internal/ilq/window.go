@@ -46,6 +46,7 @@ type Window struct {
 	typical           []float64
 	samples           []*sample
 	capacity, elapsed int
+	dt                float64
 }
 
 type sample struct {
@@ -63,7 +64,7 @@ type response struct {
 
 // NewWindow returns an empty window. The unknowns are indices of theta, whose other entries stay as given.
 func (m *Model) NewWindow(capacity int, theta []float64, unknowns []int) *Window {
-	w := &Window{evaluator: m.NewEvaluator(), unknowns: slices.Clone(unknowns), capacity: capacity}
+	w := &Window{evaluator: m.NewEvaluator(), unknowns: slices.Clone(unknowns), capacity: capacity, dt: m.shape.Dt}
 	copy(w.evaluator.Theta, theta)
 	for k := range m.players {
 		w.responders = append(w.responders, w.evaluator.NewResponder(k))
@@ -161,7 +162,7 @@ func (w *Window) Transition() *mat.Dense {
 	n := len(s.plan.States[0])
 	a := mat.NewDense(n, n, nil)
 	next, b, c := make([]float64, n), make([]float64, n*len(s.u)), make([]float64, n*len(w.evaluator.Theta))
-	w.evaluator.Plant(next, a.RawMatrix().Data, b, c, s.plan.States[0], s.u, s.plan.Time)
+	w.evaluator.Plant(next, a.RawMatrix().Data, b, c, s.plan.States[0], s.u, s.plan.Time, w.dt)
 	return a
 }
 
@@ -207,7 +208,7 @@ func (w *Window) rollOut(samples []*sample, restart, differentiate bool) (*lsq.L
 			clear(tangent)
 			clear(rounding)
 		}
-		w.evaluator.Plant(predicted, a, b, nextTangent, predicted, s.u, s.plan.Time)
+		w.evaluator.Plant(predicted, a, b, nextTangent, predicted, s.u, s.plan.Time, w.dt)
 		kernel.MatMat(nextTangent, 1, a, tangent, n, count)
 		kernel.MatMat(nextTangent, 1, b, s.byTheta, n, count)
 		tangent, nextTangent = nextTangent, tangent

@@ -22,6 +22,8 @@ type Settings struct {
 	Limit time.Duration
 	// StepSizes are the sizes at which an agent's step is timed, at History.
 	StepSizes []int
+	// Horizons are the steps over which a nonlinear game is timed. With none, it is not.
+	Horizons []int
 }
 
 // Defaults are the settings of `pace bench`.
@@ -29,7 +31,7 @@ func Defaults() Settings {
 	return Settings{
 		Sizes: []int{2, 4, 8, 12, 16, 32}, Histories: []int{5, 15, 50, 150, 500}, Size: 4, History: 35,
 		Learn: []string{"scale", "diagonal", "full"}, Engines: catalog.Engines.Names(), Repeats: 9, Limit: 2 * time.Second,
-		StepSizes: []int{2, 4, 8, 12, 16, 20, 24, 28, 32},
+		StepSizes: []int{2, 4, 8, 12, 16, 20, 24, 28, 32}, Horizons: []int{25, 50, 100, 200},
 	}
 }
 
@@ -99,10 +101,14 @@ func (s Settings) measure(ctx context.Context, cells []*Cell, progress batch.Pro
 	return nil
 }
 
+func machine() string {
+	return fmt.Sprintf("%s/%s, %s, one thread", runtime.GOOS, runtime.GOARCH, runtime.Version())
+}
+
 // Run measures on one thread.
 func Run(ctx context.Context, s Settings, progress batch.Progress) (*Result, error) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	r := &Result{Format: 1, Machine: fmt.Sprintf("%s/%s, %s, one thread", runtime.GOOS, runtime.GOARCH, runtime.Version()), Repeats: s.Repeats, Cells: s.cells(), settings: s}
+	r := &Result{Format: 1, Machine: machine(), Repeats: s.Repeats, Cells: s.cells(), settings: s}
 	total := len(r.Cells)*s.Repeats + len(s.StepSizes)
 	progress.Start(total, total)
 	if err := s.measure(ctx, r.Cells, progress); err != nil {
@@ -117,6 +123,12 @@ func Run(ctx context.Context, s Settings, progress batch.Progress) (*Result, err
 			r.LargestRealTime = max(r.LargestRealTime, n)
 		}
 		progress.Step()
+	}
+	if len(s.Horizons) > 0 {
+		var err error
+		if r.Nonlinear, err = MeasureNonlinear(ctx, s.Horizons, s.Repeats); err != nil {
+			return nil, err
+		}
 	}
 	r.analyse()
 	return r, nil

@@ -53,6 +53,10 @@ func (r *Result) Page() *report.Page {
 		page.Textf("At N = %d, the largest of these whose 99th percentile fits in 10 ms is n = %d.", r.settings.History, r.LargestRealTime)
 	}
 	r.addFigures(page)
+	if r.Nonlinear != nil {
+		page.Heading("Nonlinear games")
+		r.Nonlinear.addTo(page)
+	}
 	page.Details(func() {
 		page.Heading("Every measurement")
 		all := page.Table("n", "N", "learn", "engine", "build", "cold", "warm", "allocations", "error")

@@ -18,6 +18,8 @@ type Result struct {
 	Steps      []Step      `json:"agent_steps"`
 	// LargestRealTime is the largest measured n whose 99th-percentile step fits in 10 ms.
 	LargestRealTime int `json:"largest_real_time_n"`
+	// Nonlinear times iterated LQ and the receding-horizon agent.
+	Nonlinear *Nonlinear `json:"nonlinear,omitempty"`
 
 	settings Settings
 }

@@ -68,7 +68,10 @@ func Run(ctx context.Context, s Scenario, options RunOptions) (*RunResult, error
 	if err != nil {
 		return nil, err
 	}
-	p := &playing{scenario: checked}
+	p := &playing{scenario: checked, Inputs: map[string][]string{}}
+	for _, player := range checked.Players {
+		p.Inputs[player.Name] = player.InputNames()
+	}
 	if err := p.addWatchers(options); err != nil {
 		return nil, err
 	}
@@ -86,6 +89,8 @@ func Run(ctx context.Context, s Scenario, options RunOptions) (*RunResult, error
 // playing is a run in progress. Its JSON is the run's result.
 type playing struct {
 	*loop.Result
+	// Inputs names each player's columns of the trace.
+	Inputs map[string][]string `json:"inputs"`
 	// GradientCheck is there if one was asked for.
 	GradientCheck *verify.Live `json:"gradient_check,omitempty"`
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._process import Call, Path, Scenario, as_text
-from ._results import Array, Columns, Comparison, Fit, MonteCarlo, R, Record, Run, Solution, Sweep, build
+from ._results import Columns, Comparison, Fit, MonteCarlo, R, Record, Run, Solution, Sweep, build
 from ._table import read_runs, read_trace, write_log
 
 
@@ -39,20 +39,22 @@ def run(scenario: Scenario, **options: Any) -> Run:
     with Call() as call:
         path = call.folder / "trace.csv"
         result = build(Run, call.run("run", call.file(scenario), trace=path, **options))
-        trace = result.trace = read_trace(path)
-        result.t, result.x = trace["t"], _numbered(trace, "x")
-        for player in result.players:
-            player.u = _numbered(trace, f"{player.name}_u")
-            names = {p.name: f"{player.name}_" + re.sub(r"[][]", "", p.name).replace(",", "_")
-                     for p in player.parameters or []}
-            player.estimates = {name: trace[column] for name, column in names.items() if column in trace}
+        _add_trace(result, read_trace(path))
         call.finish(result)
         return result
 
 
-def _numbered(trace: Columns, stem: str) -> Array:
-    columns = [column for name, column in trace.items() if re.fullmatch(re.escape(stem) + r"\d+", name)]
-    return np.array(columns).reshape(len(columns), len(trace["t"])).T
+def _add_trace(run: Run, trace: Columns) -> None:
+    # The states stand between the trial and the first input.
+    names = list(trace)
+    states = names[names.index("trial") + 1:names.index(run.inputs[run.players[0].name][0])]
+    run.trace, run.t, run.x = trace, trace["t"], np.column_stack([trace[name] for name in states])
+    for player in run.players:
+        player.u = np.column_stack([trace[name] for name in run.inputs[player.name]])
+        player.estimates = {p.name: trace[f"{player.name}_" + re.sub(r"[][]", "", p.name).replace(",", "_")]
+                            for p in player.parameters or []}
+    for name, unknown in run.unknowns.items():
+        unknown.estimates = trace[f"{name}_estimate"]
 
 
 def fit(scenario: Scenario, *logs: Path | Mapping[str, Any], **options: Any) -> Fit:

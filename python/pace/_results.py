@@ -84,6 +84,13 @@ class Unknown(Record):
     standard_error: float | None
 
 
+class RunUnknown(Unknown):
+    """`estimates` has one for each step."""
+    true: float
+    error: float
+    estimates: Array
+
+
 class Policy(Player):
     """The player's input is u = -k x + feedforward, and its cost to go is xᵀp x."""
     p: Array
@@ -94,6 +101,7 @@ class Policy(Player):
 class Solution(WithPlayers[Policy]):
     players: list[Policy]
     residual: float
+    trajectory: Array | None
     warnings: list[str]
 
 
@@ -113,7 +121,8 @@ class RunPlayer(Player):
 class Run(WithPlayers[RunPlayer]):
     """`t` and `x` have a row for each step, and `trace` has every column of the trace by its name."""
     players: list[RunPlayer]
-    unknowns: dict[str, Unknown]
+    unknowns: dict[str, RunUnknown]
+    inputs: dict[str, list[str]]
     diverged: bool
     warnings: list[str]
     t: Array

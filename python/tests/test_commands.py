@@ -50,6 +50,16 @@ class RunAndFit(unittest.TestCase):
         np.testing.assert_allclose(np.diff(run.x, axis=0), 0.02 * slope[:-1], atol=1e-14)
         np.testing.assert_allclose(run.player("=a").estimates["Q[1,1]"][[0, -1]], [1, 4], rtol=1e-4)
 
+    def test_a_nonlinear_run_has_its_named_states_inputs_and_unknowns(self) -> None:
+        run = pace.run({
+            "parameters": {"goal": {"value": 2, "guess": 0}}, "states": ["x2", "x1"], "dynamics": ["x1", "push + pull"],
+            "players": [{"inputs": ["push"], "cost": "(x2 - goal)^2 + push^2"},
+                        {"inputs": ["pull"], "cost": "x1^2 + pull^2"}],
+            "x0": [1, 0], "dt": 0.1, "horizon": 1, "duration": 1, "integrator": "euler",
+        })
+        np.testing.assert_allclose(np.diff(run.x[:, 1]), 0.1 * (run.players[0].u + run.players[1].u)[:-1, 0])
+        np.testing.assert_allclose(run.unknowns["goal"].estimates[[0, -1]], [0, 2], atol=1e-4)
+
     def test_a_run_that_diverges_raises_with_its_trace(self) -> None:
         with self.assertRaisesRegex(pace.WorkError, "diverged at") as raised:
             pace.run("steering", set={"dt": 0.2, "duration": 100})

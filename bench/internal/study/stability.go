@@ -71,7 +71,8 @@ func (m *StabilityMap) Plan() (*Plan, error) {
 		page := &report.Page{Title: variants[0].Name + ": the rates that work, by history"}
 		page.Textf("A run converges if all errors end under 20 %%, and is unstable if an estimate passes %g or the "+
 			"state diverges. Each boundary is the first that a search from below meets, to 2 %%. The bound is the "+
-			"largest stable rate by the paper's Appendix B, where G is the curvature of the loss at the true costs.", m.Unstable)
+			"largest stable rate by the paper's Appendix B, where G is the curvature of the loss at the true costs.",
+			m.Unstable)
 		table := page.Table("method", "history", "converges from", "unstable from", "bound 2/λmax(G)")
 		table.Keys = 2
 		err := store.Each(part, 0, part.Jobs, func(r batch.Record) error {

@@ -119,11 +119,12 @@ func (w *graphWeights) Parameters(theta []float64, q mat.Symmetric) error {
 	// exact is the squared relative misfit that rounding alone leaves.
 	const exact = 1e-26
 	wanted, best := matrix.Flat(q), math.Inf(1)
+	if !kernel.Finite(wanted...) {
+		return errors.New("the matrix is not finite")
+	}
 	var failure error
 	for _, trial := range [][]float64{slices.Clone(theta), slices.Clone(w.start)} {
-		l, _, err := lsq.Minimise(lsq.NewSpace(nil, make([]Unknown, len(trial)), nil), trial, func(at []float64) (*lsq.Linearization, error) {
-			return w.misfit(at, wanted)
-		}, lsq.Settings{Iterations: 200, Damping: 1e-3, Stall: 1e-9})
+		l, err := w.approach(trial, wanted)
 		if err != nil {
 			failure = err
 		} else if l.Loss < best {
@@ -138,6 +139,33 @@ func (w *graphWeights) Parameters(theta []float64, q mat.Symmetric) error {
 		return fmt.Errorf("no parameters are near this Q: %w", failure)
 	}
 	return nil
+}
+
+// approach moves theta until Q(θ) is nearest to wanted. A linearisation of a map such as exp holds over
+// no more than a factor of a few, so the goal moves there from the present Q in stages (a continuation).
+func (w *graphWeights) approach(theta, wanted []float64) (l *lsq.Linearization, err error) {
+	if err := w.run(theta); err != nil {
+		return nil, err
+	}
+	present := slices.Clone(w.program.Value(w.q))
+	from, to := absDiagonal(present, w.n), absDiagonal(wanted, w.n)
+	// A stage changes no diagonal entry by more than a factor of e.
+	stages := 1
+	for i := range from {
+		stages = max(stages, int(math.Ceil(math.Abs(math.Log(to[i])-math.Log(from[i])))))
+	}
+	space, goal := lsq.NewSpace(nil, make([]Unknown, len(theta)), nil), make([]float64, len(wanted))
+	for stage := 1; stage <= stages && err == nil; stage++ {
+		share := float64(stage) / float64(stages)
+		for i := range goal {
+			// The diagonal moves geometrically, and the correlations in a straight line.
+			growth := math.Sqrt(to[i/w.n]/from[i/w.n]) * math.Sqrt(to[i%w.n]/from[i%w.n])
+			goal[i] = (1-share)*present[i]*math.Pow(growth, share) + share*wanted[i]*math.Pow(growth, share-1)
+		}
+		l, _, err = lsq.Minimise(space, theta, func(at []float64) (*lsq.Linearization, error) { return w.misfit(at, goal) },
+			lsq.Settings{Iterations: 50, Damping: 1e-3, Stall: 1e-9})
+	}
+	return l, err
 }
 
 // misfit measures each entry of Q(θ) − wanted in the units of wanted's diagonal.

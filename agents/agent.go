@@ -46,6 +46,8 @@ type Agent struct {
 
 	failures    int
 	lastFailure error
+	// branchChanges counts the ends of the believed equilibrium.
+	branchChanges int
 }
 
 // strategy is a method's part of a step.

@@ -118,14 +118,14 @@ func (b *belief) checkOwners() error {
 
 // foreignTerms lists the numbers of the game that are not one player's own. Every B is the plant's.
 func (b *belief) foreignTerms(owner int) []float64 {
-	numbers := slices.Concat(matrix.Flat(b.game.Plant.A), b.game.Drift)
+	numbers := slices.Concat(matrix.Flat(b.game.Plant.A), b.game.Drift, []float64{b.game.Discount})
 	for k, p := range b.game.Players {
 		numbers = append(numbers, matrix.Flat(p.B)...)
 		if k == owner {
 			continue
 		}
 		numbers = slices.Concat(numbers, p.Target, p.Limit, []float64{p.Delay})
-		for _, weight := range append([]mat.Matrix{p.Q, p.R}, p.Cross...) {
+		for _, weight := range append([]mat.Matrix{p.Q, p.R, p.N}, p.Cross...) {
 			if weight != nil {
 				numbers = append(numbers, matrix.Flat(weight)...)
 			}

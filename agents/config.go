@@ -36,12 +36,14 @@ type Config struct {
 	Plant losses.Plant
 	// Drift is a constant that is added to the plant's x'. Nil is none.
 	Drift []float64
-	// Players describes the players. Their order chooses among several equilibria.
+	// Discount is as in [riccati.Game]. Zero is none.
+	Discount float64
+	// Players describes the players. Their Near, or else their order, chooses among several equilibria.
 	Players []Player
 	// Self is the agent's index in Players, and Cost its true Q.
 	Self int
 	Cost mat.Symmetric
-	// Own has the agent's true R, Cross, Target, Delay and Limit, where its peers assume others or learn
+	// Own has the agent's true R, N, Cross, Target, Delay and Limit, where its peers assume others or learn
 	// them. If it is nil, those of Players[Self] are the true ones.
 	Own    *Player
 	Method Method
@@ -60,10 +62,11 @@ type Config struct {
 
 // Player is what the agent knows or assumes about one player.
 type Player struct {
-	// B, R and Cross are as in [riccati.Player].
-	B, R  mat.Matrix
-	Cross []mat.Matrix
-	// Target, Delay and Limit are as in [losses.Player].
+	// B, R, N and Cross are as in [riccati.Player].
+	B, R, N mat.Matrix
+	Cross   []mat.Matrix
+	// Near, Target, Delay and Limit are as in [losses.Player].
+	Near   mat.Matrix
 	Target []float64
 	Delay  float64
 	Limit  []float64
@@ -144,20 +147,31 @@ func (c Config) checkMethod() error {
 		return fmt.Errorf("PACE cannot learn %s, which is not one player's own; use Common", c.Unknowns[0].Name)
 	case c.Method == Observer && (c.Bind != nil || c.Predictor != nil):
 		return errors.New("the observer has a fixed model, with no Bind or Predictor; use another method")
+	case c.Method == Observer && c.wide():
+		return errors.New("the observer is made for continuous time, with no N and no discount; use another method")
 	}
 	return nil
+}
+
+// wide reports whether the game is in discrete time, or has a discount or a weight N.
+func (c Config) wide() bool {
+	return c.Plant.Integrator == losses.Discrete || c.Discount != 0 && c.Discount != 1 ||
+		slices.ContainsFunc(c.Players, func(p Player) bool { return !matrix.IsNil(p.N) })
 }
 
 // informed reports whether the agent takes its peers to know its own cost.
 func (c Config) informed() bool { return c.Method != PACE && c.Method != Common }
 
 func (p Player) terms() losses.Player {
-	return losses.Player{B: p.B, Q: p.Guess, R: p.R, Cross: p.Cross, Weights: p.Weights, Target: p.Target, Delay: p.Delay, Limit: p.Limit}
+	return losses.Player{
+		B: p.B, Q: p.Guess, R: p.R, N: p.N, Cross: p.Cross, Near: p.Near,
+		Weights: p.Weights, Target: p.Target, Delay: p.Delay, Limit: p.Limit,
+	}
 }
 
 // game is the agent's model, with all that anyone learns as unknown. The players' unknowns come first, in their order.
 func (c Config) game() losses.Game {
-	game := losses.Game{Plant: c.Plant, Drift: c.Drift, Bind: c.Bind, Predictor: c.Predictor}
+	game := losses.Game{Plant: c.Plant, Drift: c.Drift, Discount: c.Discount, Bind: c.Bind, Predictor: c.Predictor}
 	for _, p := range c.Players {
 		game.Players, game.Unknowns = append(game.Players, p.terms()), append(game.Unknowns, p.Unknowns...)
 	}
@@ -170,6 +184,7 @@ func (c Config) ownGame() losses.Game {
 	game := c.game()
 	game.Players[c.Self] = c.Own.terms()
 	game.Players[c.Self].B, game.Players[c.Self].Q = c.Players[c.Self].B, c.Cost
+	game.Players[c.Self].Near = c.Players[c.Self].Near
 	game.Unknowns, game.Bind, game.Predictor = nil, nil, nil
 	for k := range game.Players {
 		game.Players[k].Weights = nil

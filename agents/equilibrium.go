@@ -22,6 +22,8 @@ type equilibrium struct {
 	targets []mat.Vector
 	costs   []mat.Matrix
 	tracker *riccati.Tracker
+	// settings is nil unless the players' Near choose the equilibrium.
+	settings *riccati.Settings
 
 	// believed are the policies of that game, K̂ and f̂, as the stacks take them.
 	believed policies
@@ -46,7 +48,16 @@ func newEquilibrium(a *Agent, config Config) (_ *equilibrium, err error) {
 	if !affine(game) {
 		e.targets = nil
 	}
-	if e.tracker, err = riccati.NewTracker(e.linear); err != nil {
+	if settings := config.game().Settings(); settings.Near != nil {
+		e.settings = &riccati.Settings{}
+		for _, gain := range settings.Near {
+			e.settings.Near = append(e.settings.Near, mat.DenseCopyOf(gain))
+		}
+		err = e.choose()
+	} else {
+		e.tracker, err = riccati.NewTracker(e.linear)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("the game of the first guesses: %w", err)
 	}
 	if err := e.addEstimates(config); err != nil {
@@ -139,13 +150,43 @@ func (e *equilibrium) plan() error {
 	return nil
 }
 
+// sameGain is the relative difference under which two solvers' gains belong to one equilibrium.
+const sameGain = 1e-4
+
+// choose moves to the equilibrium next to the players' Near. That is looked for anew
+// at each estimate, since the game of the first guesses need not have that branch at all.
+func (e *equilibrium) choose() error {
+	solution, err := riccati.Nash(e.linear, e.settings)
+	if err != nil {
+		return err
+	}
+	if e.tracker != nil {
+		continued := e.tracker.Follow(e.linear) == nil
+		for k, gain := range solution.K {
+			continued = continued && matrix.Gap(e.tracker.K(k), gain) <= sameGain
+		}
+		if continued {
+			return nil
+		}
+		e.branchChanges++
+	}
+	e.tracker, err = solution.Tracker()
+	return err
+}
+
 // solve sets the solved policies to the equilibrium of the believed game.
 func (e *equilibrium) solve() (err error) {
-	if e.belief.model.Bind == nil {
+	e.linear.Discount = e.belief.game.Discount
+	jumps := e.tracker.Jumps()
+	switch {
+	case e.settings != nil:
+		err = e.choose()
+	case e.belief.model.Bind == nil:
 		err = e.tracker.Update(nil, e.costs...)
-	} else {
+	default:
 		err = e.tracker.Follow(e.linear)
 	}
+	e.branchChanges += e.tracker.Jumps() - jumps
 	if err != nil {
 		return err
 	}

@@ -29,6 +29,13 @@ type source struct {
 	packed []float64
 }
 
+// believedDiscount views the present estimate of the discount as a 1×1 matrix.
+type believedDiscount struct{ *belief }
+
+func (believedDiscount) Dims() (rows, cols int) { return 1, 1 }
+func (d believedDiscount) At(int, int) float64  { return d.game.Discount }
+func (d believedDiscount) T() mat.Matrix        { return d }
+
 func newResponder(a *Agent, config Config) (r *responder, err error) {
 	believed, players := a.belief.game, len(config.Players)
 	r = &responder{self: a.self, gains: make(gorgonia.Nodes, players), feedforwards: make(gorgonia.Nodes, players)}
@@ -50,6 +57,9 @@ func newResponder(a *Agent, config Config) (r *responder, err error) {
 		terms.Players[r.self].Q = follow(a.cost)
 		if config.Bind != nil {
 			terms.A = follow(believed.Plant.A)
+		}
+		if config.Bind != nil && believed.Discount > 0 {
+			terms.Discount = follow(believedDiscount{a.belief})
 		}
 		// The others' feedforwards act on the agent as a drift does, so any target calls for one.
 		if affine(believed) {

@@ -75,5 +75,9 @@ func (a *Agent) Parameters(player int) []float64 {
 	return a.estimateOf[player].fetch()
 }
 
+// BranchChanges returns how often the equilibrium that the agent believed in has ended as its
+// estimates moved, so that it went over to another. Its gains jump when that happens.
+func (a *Agent) BranchChanges() int { return a.branchChanges }
+
 // Failures returns how many updates or solves have failed, and the last one's cause.
 func (a *Agent) Failures() (count int, last error) { return a.failures, a.lastFailure }

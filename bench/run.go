@@ -2,7 +2,6 @@ package bench
 
 import (
 	"context"
-	"errors"
 	"io"
 	"path/filepath"
 
@@ -19,7 +18,7 @@ type RunOptions struct {
 	Options
 	// Watch, unless it is nil, sees every step. Its error ends the run, and is returned.
 	Watch func(Step) error
-	// CheckGradients holds the gradient of every step against a second derivation.
+	// CheckGradients holds the derivatives of every step against differences, and against a second engine.
 	CheckGradients bool
 	// Trace names a CSV file for the steps, and Windows a folder for a few history stacks.
 	Trace, Windows string
@@ -72,7 +71,7 @@ func Run(ctx context.Context, s Scenario, options RunOptions) (*RunResult, error
 	for _, player := range checked.Players {
 		p.Inputs[player.Name] = player.InputNames()
 	}
-	if err := p.addWatchers(options); err != nil {
+	if err := p.addWatchers(ctx, options); err != nil {
 		return nil, err
 	}
 	traces, err := tracePaths(options)
@@ -99,9 +98,9 @@ type playing struct {
 	sketch   *present.Sketch
 }
 
-func (p *playing) addWatchers(options RunOptions) error {
+func (p *playing) addWatchers(ctx context.Context, options RunOptions) error {
 	if options.CheckGradients {
-		p.GradientCheck = new(verify.Live)
+		p.GradientCheck = verify.NewLive(ctx, p.scenario)
 		p.watchers = append(p.watchers, p.GradientCheck.Watch)
 	}
 	if options.Windows != "" {
@@ -192,9 +191,8 @@ func (p *playing) finish(out string) (*RunResult, error) {
 	case err != nil:
 	case p.Diverged:
 		err = p.Divergence
-	case p.GradientCheck != nil && !p.GradientCheck.Passed:
-		err = errors.New("the gradient check did not pass: no gradient was compared, or one is off; " +
-			"look closer with `pace gradcheck`")
+	case p.GradientCheck != nil:
+		err = p.GradientCheck.Err()
 	}
 	return result, err
 }

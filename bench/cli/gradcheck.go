@@ -3,6 +3,8 @@ package cli
 import (
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -17,6 +19,7 @@ const defaultSamples = 4
 
 type gradcheckFlags struct {
 	against, windows string
+	wrt              []string
 	samples          int
 	tolerance        float64
 }
@@ -26,10 +29,13 @@ func (a *app) gradcheck() *cobra.Command {
 	c := a.onScenario(&cobra.Command{
 		Use:   "gradcheck SCENARIO|WINDOW",
 		Short: "Compare every engine's gradient, or judge one computed elsewhere",
-		Long: "Compare every engine's gradient: on both losses along a scenario's run, or on one window file.\n\n" +
+		Long: "Hold every engine's gradient and Jacobians against differences of the model's values: on the agents' losses " +
+			"along a scenario's run, or on one window file. A failure names the part that is wrong.\n\n" +
 			"--against judges your gradient of a window's loss: the symmetric G with dL = tr(G dQ), as JSON or CSV.\n" +
 			"The exit code is 0 only for a pass; a fail or an inconclusive check gives 1.",
-		Example: "  pace gradcheck hri --export-windows windows\n  pace gradcheck windows/window-1-step15.json --against mine.csv --out check",
+		Example: "  pace gradcheck hri --export-windows windows\n" +
+			"  pace gradcheck windows/window-1-step15.json --wrt a,b_peer,q\n" +
+			"  pace gradcheck windows/window-1-step15.json --against mine.csv --out check",
 	}, 1, 1, func(ctx context.Context, args []string) error {
 		source, err := scenario.Open(args[0], a.overrides...)
 		if err != nil {
@@ -52,6 +58,7 @@ func (a *app) gradcheck() *cobra.Command {
 		return err
 	})
 	c.Flags().StringVar(&flags.against, "against", "", "judge the gradient in this JSON or CSV `file`")
+	c.Flags().StringSliceVar(&flags.wrt, "wrt", nil, "a window's `keys` to take gradients to: "+strings.Join(verify.Keys(), ", "))
 	c.Flags().Float64Var(&flags.tolerance, "tolerance", 1e-6, "the relative error that --against allows; about 1e-3 for float32")
 	c.Flags().IntVar(&flags.samples, "samples", defaultSamples, "the number of times along the run")
 	windowsFlag(c, &flags.windows)
@@ -63,27 +70,45 @@ func (a *app) checkWindow(ctx context.Context, source scenario.Source, flags gra
 		return verify.Result{}, nil, usagef("with a window, --tolerance must lie between 0 and 1, and there is no run for --export-windows")
 	}
 	window, err := verify.ReadWindow(source)
+	if err == nil {
+		err = checkKeys(flags.wrt, window)
+	}
 	var theirs scenario.Matrix
 	if err == nil && flags.against != "" {
 		theirs, err = verify.ReadGradient(flags.against, len(window.A))
 	}
-	var checked *verify.Case
+	var checked *verify.WindowCheck
 	if err == nil {
-		checked, err = verify.CheckWindow(ctx, window)
+		checked, err = verify.CheckWindow(ctx, window, flags.wrt...)
+	}
+	if err == nil && theirs != nil {
+		err = checked.Judge(ctx, theirs, flags.tolerance)
 	}
 	if err != nil {
 		return verify.Result{}, nil, err
 	}
-	if theirs != nil {
-		checked.Judge(theirs, flags.tolerance)
-	}
-	result, page := verify.WindowPage(source.Name, checked)
+	result, page := checked.Page(source.Name)
 	return result, page, nil
+}
+
+func checkKeys(keys []string, window *verify.Window) error {
+	for i, key := range keys {
+		if keys[i] = strings.TrimSpace(key); slices.Contains(keys[:i], keys[i]) {
+			return usagef("--wrt has %q twice", keys[i])
+		}
+	}
+	if slices.Contains(keys, "cross_peer") && window.CrossPeer == nil {
+		return usagef("--wrt has cross_peer, and the window has none; add it to the window, as zeros if need be")
+	}
+	return among("wrt", keys, verify.Keys())
 }
 
 func (a *app) checkScenario(ctx context.Context, source scenario.Source, flags gradcheckFlags) (_ verify.Result, _ *report.Page, err error) {
 	if flags.against != "" {
 		return verify.Result{}, nil, usagef("--against needs one window; export some with --export-windows, and compute your gradient for one")
+	}
+	if len(flags.wrt) > 0 {
+		return verify.Result{}, nil, usagef("--wrt names the keys of a window; a scenario is checked in all of its unknowns")
 	}
 	s, err := source.Read(scenario.ForRun)
 	if err == nil {

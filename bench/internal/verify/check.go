@@ -2,13 +2,10 @@ package verify
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/binary"
 	"fmt"
 	"iter"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/autodiff/gradcheck"
@@ -20,154 +17,101 @@ import (
 	"github.com/lqgames/pace/losses"
 )
 
-// Judgement is the verdict on one gradient.
+// leftOut is the verdict on an engine that cannot be held to the model. It neither passes nor fails a check.
+const leftOut = "left out"
+
+// Judgement is the verdict on one engine's derivatives, or on a gradient from elsewhere.
 type Judgement struct {
-	// Gradient is a symmetric matrix for a window, and one row of parameters otherwise.
+	// Gradient is a symmetric matrix for a window's q, and one row of parameters for a sample of a run.
 	Gradient scenario.Matrix `json:"gradient"`
-	// Gap is the largest difference from the analytic gradient, over that one's largest entry.
-	Gap     *float64 `json:"gap"`
-	Verdict string   `json:"verdict"`
-	Reason  string   `json:"reason"`
-	Mistake string   `json:"mistake,omitempty"`
-	Order   float64  `json:"taylor_order"`
+	// Gradients has the gradient to each key of --wrt that the engine covers, in the shape of that key.
+	Gradients map[string]scenario.Matrix `json:"gradients,omitempty"`
+	// Gap is the largest difference from the reference gradient, over that one's largest entry.
+	Gap *float64 `json:"gap"`
+	// Verdict is pass, fail, inconclusive or "left out", and Reason says why.
+	Verdict string `json:"verdict"`
+	Reason  string `json:"reason"`
+	// Jacobian is the verdict on the engine's Jacobians alone.
+	Jacobian string `json:"jacobian,omitempty"`
+	// Part names the part of the model, or of the engine, that causes a failure.
+	Part string `json:"part,omitempty"`
+	// Mistake names the usual mistake that explains a failure, if one does.
+	Mistake string `json:"mistake,omitempty"`
+	// Order is that of the Taylor remainder: 2 for a right gradient, 1 for a wrong one, and 0 if rounding hides it.
+	Order float64 `json:"taylor_order"`
 	// OwnError is the numeric engine's estimate of its gap.
 	OwnError *float64 `json:"own_error,omitempty"`
 
-	report gradcheck.Report
+	verdict gradcheck.Verdict
+	// report is on the gradient, and failure on whatever failed.
+	report, failure gradcheck.Report
 }
 
-// Case is every engine's gradient of one loss at one point.
+// Case is every engine's derivatives of one loss at one point.
 type Case struct {
-	Loss    float64               `json:"loss"`
+	// Loss is the value that is differentiated.
+	Loss float64 `json:"loss"`
+	// Reference is what each gap is from: analytic, or differences for a model that analytic does not cover.
+	Reference string `json:"reference"`
+	// Engines has the verdict on each engine, by its name.
 	Engines map[string]*Judgement `json:"engines"`
-	Against *Judgement            `json:"against,omitempty"`
+	// Against is the verdict on the gradient of --against.
+	Against *Judgement `json:"against,omitempty"`
 
-	// check is the problem without a gradient, and reference the analytic one.
-	check     gradcheck.Problem
 	reference []float64
 }
 
-// layout relates the point of a check to θ.
-type layout struct {
-	columns           int
-	symmetric         bool
-	toTheta, gradient func([]float64) []float64
-}
-
-// symmetricLayout checks in the entries of Q, for the parameters of losses.Full.
-func symmetricLayout(n int) layout {
-	full := losses.Full(n)
-	return layout{
-		columns: n, symmetric: true,
-		toTheta: func(x []float64) []float64 {
-			theta := make([]float64, n*(n+1)/2)
-			_ = full.Parameters(theta, mat.NewSymDense(n, x)) // never fails
-			return theta
-		},
-		gradient: func(g []float64) []float64 {
-			// A parameter that sets two mirrored entries has twice that entry of G.
-			twice := mat.NewSymDense(n, nil)
-			full.Matrix(twice, g)
-			var halved mat.Dense
-			halved.Apply(func(i, j int, v float64) float64 {
-				if i == j {
-					return v
-				}
-				return v / 2
-			}, twice)
-			return matrix.Flat(&halved)
-		},
+// checkCase holds every engine against differences. arrange gives a gradient of θ the shape that it is reported in.
+func checkCase(ctx context.Context, problem losses.Problem, theta []float64, arrange func([]float64) scenario.Matrix) (*Case, error) {
+	names := catalog.Engines.Names()
+	engines := make([]losses.Engine, len(names))
+	for i, name := range names {
+		engines[i] = catalog.Engines.Get(name)
 	}
-}
-
-func parameterLayout(count int) layout {
-	same := func(v []float64) []float64 { return v }
-	return layout{columns: count, toTheta: same, gradient: same}
-}
-
-// CheckWindow runs every engine on a window.
-func CheckWindow(ctx context.Context, w *Window) (*Case, error) {
-	stack, err := w.Stack()
-	if err != nil {
+	// Where there are findings, they say all that the error does.
+	findings, err := losses.Check(ctx, problem, theta, engines...)
+	if findings == nil {
 		return nil, err
 	}
-	return checkCase(ctx, losses.Problem{Stack: stack, Weights: losses.Full(len(w.A))}, matrix.Flat(scenario.Sym(w.Q)), symmetricLayout(len(w.A)))
+	flat := func(gradient []float64) []float64 { return slices.Concat(arrange(gradient)...) }
+	c := &Case{Engines: map[string]*Judgement{}}
+	if analytic := findings[slices.Index(names, "analytic")]; analytic.Gradient != nil {
+		c.Loss, c.Reference, c.reference = analytic.Loss, "analytic", flat(analytic.Gradient)
+	} else if i := slices.IndexFunc(findings, func(f losses.Finding) bool { return f.OfGradient.Entries != nil }); i >= 0 {
+		differences := make([]float64, len(theta))
+		for _, entry := range findings[i].OfGradient.Entries {
+			differences[entry.Index] = entry.Numeric
+		}
+		c.Loss, c.Reference, c.reference = findings[i].Loss, "differences", flat(differences)
+	} else {
+		return nil, fmt.Errorf("no engine has a gradient here: %w", err)
+	}
+	for i, f := range findings {
+		j := judgementOf(f)
+		if f.Gradient != nil {
+			j.Gradient, j.Gap = arrange(f.Gradient), loop.Number(gap(flat(f.Gradient), c.reference))
+		}
+		if f.GradientError != nil {
+			j.OwnError = loop.Number(kernel.MaxAbs(flat(f.GradientError)) / kernel.MaxAbs(c.reference))
+		}
+		c.Engines[names[i]] = j
+	}
+	return c, nil
 }
 
-func checkCase(ctx context.Context, problem losses.Problem, x []float64, l layout) (*Case, error) {
-	theta := l.toTheta(x)
-	forward, err := losses.NewObjective(problem, losses.Analytic(), 0)
-	if err != nil {
-		return nil, err
+func judgementOf(f losses.Finding) *Judgement {
+	if f.LeftOut != nil {
+		return &Judgement{Verdict: leftOut, Reason: f.LeftOut.Error()}
 	}
-	c := &Case{Engines: map[string]*Judgement{}, reference: make([]float64, len(theta))}
-	if c.Loss, err = forward.Gradient(c.reference, theta); err != nil {
-		return nil, err
+	j := &Judgement{
+		Verdict: f.Verdict.String(), Reason: f.Reason, Jacobian: f.OfJacobian.Verdict.String(), Part: f.Part,
+		Order: f.OfGradient.Order, verdict: f.Verdict, report: f.OfGradient, failure: f.OfGradient,
 	}
-	c.reference = l.gradient(c.reference)
-	model, _ := problem.Stack.Model()
-	c.check = gradcheck.Problem{
-		X: x, Symmetric: l.symmetric,
-		Func:    remembered(ctx, func(x []float64) (float64, error) { return forward.Loss(l.toTheta(x)) }),
-		Forward: func(direction []float64) (float64, error) { return floats.Dot(c.reference, direction), nil },
-		Factors: map[string]float64{"N": float64(problem.Stack.Cap()), "dt": model.Plant.Dt, "N/(N-1)": 1 + 1/float64(problem.Stack.Cap()-1)},
+	if f.OfGradient.Verdict != gradcheck.Fail {
+		j.failure = f.OfJacobian
+		j.failure.Reason = f.Reason
 	}
-	if !l.symmetric {
-		c.check.Names = losses.Names(problem.Weights)
-	}
-	for _, name := range catalog.Engines.Names() {
-		gradient := make([]float64, len(theta))
-		objective, err := losses.NewObjective(problem, catalog.Engines.Get(name), 0)
-		if err == nil {
-			_, err = objective.Gradient(gradient, theta)
-		}
-		if err != nil {
-			c.Engines[name] = &Judgement{Verdict: gradcheck.Inconclusive.String(), Reason: err.Error()}
-			continue
-		}
-		var own *float64
-		tolerance := 1e-6
-		if estimate := objective.GradientError(); estimate != nil {
-			// Differences are held to the error that they claim for themselves.
-			if own = loop.Number(kernel.MaxAbs(l.gradient(estimate)) / kernel.MaxAbs(c.reference)); own != nil {
-				tolerance = min(max(tolerance, 1000**own), 0.1)
-			}
-		}
-		c.Engines[name] = c.judge(l.gradient(gradient), l.columns, tolerance)
-		c.Engines[name].OwnError = own
-	}
-	return c, ctx.Err()
-}
-
-// remembered lets the checks of all engines share one set of differences.
-func remembered(ctx context.Context, f func([]float64) (float64, error)) func([]float64) (float64, error) {
-	type outcome struct {
-		value float64
-		err   error
-	}
-	known := map[[sha256.Size]byte]outcome{}
-	return func(x []float64) (float64, error) {
-		bits, _ := binary.Append(nil, binary.LittleEndian, x) // floats always encode
-		key := sha256.Sum256(bits)
-		o, found := known[key]
-		if !found {
-			if o.err = ctx.Err(); o.err == nil {
-				o.value, o.err = f(x)
-			}
-			known[key] = o
-		}
-		return o.value, o.err
-	}
-}
-
-func (c *Case) judge(gradient []float64, columns int, tolerance float64) *Judgement {
-	check := c.check
-	check.Gradient, check.Tolerance = gradient, tolerance
-	r := gradcheck.Check(check)
-	j := &Judgement{Verdict: r.Verdict.String(), Reason: r.Reason, Mistake: r.Mistake, Order: r.Order, report: r, Gap: loop.Number(gap(gradient, c.reference))}
-	if kernel.Finite(gradient...) {
-		j.Gradient = slices.Collect(slices.Chunk(gradient, columns))
-	}
+	j.Mistake = j.failure.Mistake
 	return j
 }
 
@@ -175,17 +119,20 @@ func gap(got, want []float64) float64 {
 	return matrix.Gap(mat.NewVecDense(len(got), got), mat.NewVecDense(len(want), want))
 }
 
-// Judge adds the verdict on a window's gradient that was computed elsewhere.
-func (c *Case) Judge(gradient scenario.Matrix, tolerance float64) {
-	c.Against = c.judge(slices.Concat(gradient...), len(gradient), tolerance)
+// worse reports whether a verdict outweighs another: a failure all others, and an inconclusive one a pass.
+func worse(verdict, than gradcheck.Verdict) bool {
+	return verdict != than && (verdict == gradcheck.Fail || than == gradcheck.Pass)
 }
 
-// verdict fails if any gradient does, and passes only if all do.
+// verdict fails if any derivative does, and passes only if all do that are not left out.
 func (c *Case) verdict() (worst gradcheck.Verdict, why string) {
 	worst = gradcheck.Pass
 	for name, j := range c.judgements() {
-		if v := j.report.Verdict; v == gradcheck.Fail && worst != gradcheck.Fail || v == gradcheck.Inconclusive && worst == gradcheck.Pass {
-			worst, why = v, fmt.Sprintf("%s: %s", name, j.Reason)
+		if j.Verdict != leftOut && worse(j.verdict, worst) {
+			worst, why = j.verdict, fmt.Sprintf("%s: %s", name, j.Reason)
+			if j.Part != "" {
+				why += "; the fault is in " + j.Part
+			}
 		}
 	}
 	return worst, why

@@ -2,20 +2,26 @@ package verify
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/lqgames/pace/autodiff/gradcheck"
 	"github.com/lqgames/pace/bench/internal/catalog"
 	"github.com/lqgames/pace/bench/internal/report"
+	"github.com/lqgames/pace/losses"
 )
 
 // Result is that of `pace gradcheck`: one case for a window, or the samples of a run.
 type Result struct {
-	Format  int    `json:"format"`
-	Passed  bool   `json:"passed"`
+	// Format is the version of this result's layout.
+	Format int `json:"format"`
+	// Passed says that the verdict is pass.
+	Passed bool `json:"passed"`
+	// Verdict is pass, fail or inconclusive, and Reason says why it is no pass.
 	Verdict string `json:"verdict"`
 	Reason  string `json:"reason,omitempty"`
 	*Case
+	// Samples are the checks along a scenario's run.
 	Samples []Sample `json:"samples,omitempty"`
 }
 
@@ -25,91 +31,162 @@ func newResult(verdict gradcheck.Verdict, reason string) Result {
 
 func exponent(v float64) string { return fmt.Sprintf("%.1e", v) }
 
-// WindowPage describes a window's check.
-func WindowPage(name string, c *Case) (Result, *report.Page) {
-	result := newResult(c.verdict())
-	result.Case = c
+const verdictNote = "A verdict holds the engine's gradient and Jacobians against differences of the model's values, " +
+	"which share no derivative code with any engine."
+
+// Page describes a window's check.
+func (c *WindowCheck) Page(name string) (Result, *report.Page) {
+	merged := c.merged()
+	result := newResult(merged.verdict())
+	result.Case = merged
 	page := &report.Page{Title: fmt.Sprintf("%s: gradient check: %s", name, result.Verdict)}
-	page.Textf("The loss is %.12g.", c.Loss)
-	table := page.Table("gradient", "gap to analytic", "Taylor order", "verdict")
+	page.Textf("The loss is %.12g. %s", merged.Loss, verdictNote)
+	keys, cases := c.keys, c.cases
+	if !slices.Contains(keys, "q") {
+		keys, cases = append([]string{"q"}, keys...), append([]*Case{c.ofQ}, cases...)
+	}
+	for i, key := range keys {
+		if len(keys) > 1 {
+			page.Heading("The gradient to " + key)
+		}
+		addCase(page, cases[i])
+		switch gradient := cases[i].Engines["implicit"].Gradient; {
+		case gradient == nil:
+		case c.window.input(key).symmetric:
+			page.Textf("The symmetric G with dL = tr(G d%s) is %s.", key, report.Matrix(gradient, report.Long))
+		default:
+			page.Textf("It is %s.", report.Matrix(gradient, report.Long))
+		}
+	}
+	if result.Verdict == gradcheck.Inconclusive.String() {
+		page.Warnf("%s.", result.Reason)
+	}
+	shown := max(slices.IndexFunc(cases, (*Case).fails), 0)
+	addFigures(page, cases[shown], "the gradient to "+keys[shown])
+	return result, page
+}
+
+func (c *Case) fails() bool {
+	verdict, _ := c.verdict()
+	return verdict == gradcheck.Fail
+}
+
+// addCase adds a row for each engine, and says what is wrong with those that fail.
+func addCase(page *report.Page, c *Case) {
+	table := page.Table("gradient", "gap to "+c.Reference, "Taylor order", "Jacobian", "verdict")
 	for engine, j := range c.judgements() {
-		gap, order := report.Or(j.Gap, exponent, "-"), "-"
+		gap, order, jacobian := report.Or(j.Gap, exponent, "-"), "-", "-"
+		if engine == c.Reference {
+			gap = "itself"
+		}
 		if j.OwnError != nil {
 			gap += " (expects " + exponent(*j.OwnError) + ")"
 		}
 		if j.Order != 0 {
 			order = fmt.Sprintf("%.2f", j.Order)
 		}
-		if table.Add(engine, gap, order, j.Verdict); j.report.Verdict == gradcheck.Fail {
-			page.Warnf("%s: %v", engine, j.report)
+		if j.Jacobian != "" {
+			jacobian = j.Jacobian
+		}
+		table.Add(engine, gap, order, jacobian, j.Verdict)
+	}
+	part := ""
+	for engine, j := range c.judgements() {
+		if j.verdict == gradcheck.Fail {
+			page.Warnf("%s: %v", engine, j.failure)
+		}
+		if j.Part != "" {
+			part = j.Part
 		}
 	}
-	if result.Verdict == gradcheck.Inconclusive.String() {
-		page.Warnf("%s.", result.Reason)
+	if part != "" {
+		page.Warnf("the fault is in %s.", part)
 	}
-	if gradient := c.Engines["implicit"].Gradient; gradient != nil {
-		page.Textf("The symmetric G with dL = tr(G dQ) is %s.", report.Matrix(gradient, report.Long))
+	noteLeftOut(page, c, map[string]bool{})
+}
+
+// noteLeftOut gives each reason once.
+func noteLeftOut(page *report.Page, c *Case, given map[string]bool) {
+	for engine, j := range c.judgements() {
+		// The error's first clause says no more than that the engine is left out.
+		reason := strings.TrimPrefix(j.Reason, losses.ErrNoDerivation.Error()+": "+engine+" has none")
+		if reason != j.Reason {
+			reason = "it has no derivation" + reason
+		}
+		if note := fmt.Sprintf("%s is left out: %s.", engine, reason); j.Verdict == leftOut && !given[note] {
+			given[note] = true
+			page.Notef("%s", note)
+		}
 	}
-	addFigures(page, c)
-	return result, page
 }
 
 // RunPage describes the checks along a run. It passes if no sample fails and one passes.
 func RunPage(name string, samples []Sample) (Result, *report.Page) {
-	page := new(report.Page)
-	header := append([]string{"t", "agent", "loss"}, catalog.Engines.Names()...)
-	table := page.Table(append(header, "verdict")...)
-	result := newResult(gradcheck.Inconclusive, "no sample could be checked; the scenario needs a learner with a loss, and a state that moves")
-	var shown *Case
+	result := newResult(gradcheck.Inconclusive,
+		"no sample could be checked; the scenario needs a learner with a loss, and a state that moves")
+	shown := slices.IndexFunc(samples, func(s Sample) bool { return s.fails() })
+	if shown < 0 {
+		shown = slices.IndexFunc(samples, func(s Sample) bool { return s.passes() })
+	}
+	if len(samples) > 0 {
+		result = newResult(samples[max(shown, 0)].verdict())
+	}
+	result.Samples = samples
+	page := &report.Page{Title: fmt.Sprintf("%s: gradient check: %s", name, result.Verdict)}
+	if len(samples) == 0 {
+		return result, page
+	}
+
+	// An engine has a column if it has a gap to show.
+	engines := slices.DeleteFunc(catalog.Engines.Names(), func(engine string) bool {
+		return !slices.ContainsFunc(samples, func(s Sample) bool { return s.Engines[engine].Gap != nil && engine != s.Reference })
+	})
+	table := page.Table(slices.Concat([]string{"t", "agent", "loss"}, engines, []string{"verdict"})...)
+	table.Keys = 3
+	noted := map[string]bool{}
 	for _, sample := range samples {
 		verdict, why := sample.verdict()
-		row := []string{report.Seconds(sample.Time), sample.Agent, sample.Kind}
-		if sample.Moved {
-			row[2] += " *"
+		table.Add(append(sample.row(engines), verdict.String())...)
+		if verdict != gradcheck.Pass {
+			page.Warnf("%s: %s.", sample.title(), why)
 		}
-		for _, j := range sample.judgements() {
-			row = append(row, report.Or(j.Gap, exponent, "-"))
-		}
-		if table.Add(append(row, verdict.String())...); verdict != gradcheck.Pass {
-			page.Warnf("%s of %s at %g s: %s.", sample.Kind, sample.Agent, sample.Time, why)
-		}
-		if verdict == gradcheck.Fail && result.Verdict != verdict.String() || verdict == gradcheck.Pass && shown == nil {
-			result, shown = newResult(verdict, why), sample.Case
-		}
+		noteLeftOut(page, sample.Case, noted)
 	}
-	result.Samples, page.Title = samples, fmt.Sprintf("%s: gradient check: %s", name, result.Verdict)
-	page.Textf("%s", strings.Join([]string{
-		"Each figure is an engine's largest gap to the analytic gradient, over that gradient's size.",
-		"The verdict is on all engines: against differences, the Taylor remainder and forward mode.",
-		"* marks a point moved off an estimate that had no gradient left to test.",
-	}, "\n"))
-	if shown != nil {
-		addFigures(page, shown)
+	var references []string
+	for _, sample := range samples {
+		references = including(references, sample.Reference)
+	}
+	page.Textf("Each figure is the largest gap of an engine's gradient from that of %s, over that one's size. %s",
+		strings.Join(references, ", or else of "), verdictNote)
+	if slices.ContainsFunc(samples, func(s Sample) bool { return s.Moved }) {
+		page.Textf("* marks a point moved off an estimate that had no gradient left to test, or lay on a kink.")
+	}
+	if shown >= 0 {
+		addFigures(page, samples[shown].Case, samples[shown].title())
 	}
 	return result, page
 }
 
-func addFigures(page *report.Page, c *Case) {
-	taylor := report.Panel{XLabel: "step t", YLabel: "|L(t) - L(0) - t g'v|", LogX: true, LogY: true}
-	steps := report.Panel{XLabel: "step t", YLabel: "relative gap", LogX: true, LogY: true}
-	for name, j := range c.judgements() {
-		if name != "implicit" && j.report.Verdict != gradcheck.Fail && j != c.Against {
-			continue
-		}
-		remainder := report.Series{Label: name, Colour: len(taylor.Series), Markers: true}
-		gap := remainder
-		for _, step := range j.report.Steps {
-			remainder.X, remainder.Y, gap.Y = append(remainder.X, step.Size), append(remainder.Y, step.Remainder), append(gap.Y, step.Gap)
-		}
-		gap.X = remainder.X
-		taylor.Series, steps.Series = append(taylor.Series, remainder), append(steps.Series, gap)
+func (c *Case) passes() bool {
+	verdict, _ := c.verdict()
+	return verdict == gradcheck.Pass
+}
+
+func (s Sample) title() string {
+	return fmt.Sprintf("the %s loss of %s at %g s", s.Kind, s.Agent, s.Time)
+}
+
+func (s Sample) row(engines []string) []string {
+	row := []string{report.Seconds(s.Time), s.Agent, s.Kind}
+	if s.Moved {
+		row[2] += " *"
 	}
-	if len(taylor.Series[0].X) > 0 {
-		x, y := taylor.Series[0].X[0], 30*taylor.Series[0].Y[0]
-		taylor.Series = append(taylor.Series, report.Series{Label: "order 2", X: []float64{x, x * 1e-5}, Y: []float64{y, y * 1e-10}, Colour: report.Grey, Dashed: true})
+	for _, engine := range engines {
+		if engine == s.Reference {
+			row = append(row, "itself")
+		} else {
+			row = append(row, report.Or(s.Engines[engine].Gap, exponent, "-"))
+		}
 	}
-	page.Figure(report.Figure{Name: "taylor", Panels: []report.Panel{taylor},
-		Caption: "The Taylor remainder along a random direction v. For a right gradient it falls with order 2 until rounding, and for a wrong one with order 1."})
-	page.Figure(report.Figure{Name: "step-size", Panels: []report.Panel{steps},
-		Caption: "The gap between a plain central difference and the gradient. A right gradient gives a V, between truncation and rounding; a wrong one, a flat floor."})
+	return row
 }

@@ -1,9 +1,12 @@
 package verify
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"iter"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -16,13 +19,43 @@ import (
 	"github.com/lqgames/pace/losses"
 )
 
+// agentLoss is one of the losses that an agent learns by, with its estimate.
+type agentLoss struct {
+	agent   int
+	problem losses.Problem
+	theta   []float64
+}
+
+// lossesOf yields each agent's losses once, those about its peers first.
+func lossesOf(row *loop.Row) iter.Seq[agentLoss] {
+	return func(yield func(agentLoss) bool) {
+		players := len(row.Agents)
+		for k, agent := range row.Agents {
+			var last *losses.Stack
+			for offset := 1; agent != nil && offset <= players; offset++ {
+				subject := (k + offset) % players
+				problem, learns := agent.Problem(subject)
+				// With the method common, one loss serves for all the players.
+				if !learns || problem.Stack == last {
+					continue
+				}
+				last = problem.Stack
+				if !yield(agentLoss{k, problem, agent.Parameters(subject)}) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // Sample is one loss of one agent, at one time of a run.
 type Sample struct {
+	// Time is in seconds, and Agent is the name of the player whose loss it is.
 	Time  float64 `json:"t"`
 	Agent string  `json:"agent"`
-	// Kind is "prediction" or "peer-error".
+	// Kind is "prediction", "peer-error", or "common" for one loss on all the players.
 	Kind string `json:"kind"`
-	// Moved says that the point was moved off the estimate, where there is no gradient left to test.
+	// Moved says that the point was moved off the estimate, which had no gradient left to test or lay on a kink.
 	Moved bool `json:"moved"`
 	*Case
 
@@ -34,23 +67,27 @@ type Sample struct {
 // Sampler calls visit for each of the agents' losses at about count times of a run.
 // The times grow geometrically, since the estimates move most at the start.
 func Sampler(s *scenario.Scenario, count int, visit func(Sample) error) func(*loop.Row) error {
-	first := float64(min(max(s.LearnerOf(0).History, s.LearnerOf(1).History), s.Steps()) - 1)
+	history := 2
+	for k := range s.Players {
+		history = max(history, s.LearnerOf(k).History)
+	}
+	first := float64(min(history, s.Steps()) - 1)
 	taken, next := 0, int(first)
 	return func(row *loop.Row) error {
 		if row.Step < next || taken == count {
 			return nil
 		}
-		samples := samplesAt(s, row)
-		for _, sample := range samples {
+		for loss := range lossesOf(row) {
 			// After a jump, wait for a while for the history to fill.
-			if stack := sample.problem.Stack; stack.Len() < 2 || stack.Len() < stack.Cap() && row.Step < min(next+stack.Cap(), s.Steps()-1) {
+			stack := loss.problem.Stack
+			if stack.Len() < 2 || stack.Len() < stack.Cap() && row.Step < min(next+stack.Cap(), s.Steps()-1) {
 				return nil
 			}
 		}
 		taken++
 		next = int(first * math.Pow(float64(s.Steps()-1)/first, float64(taken)/float64(max(count-1, 1))))
-		for _, sample := range samples {
-			if err := visit(sample); err != nil {
+		for loss := range lossesOf(row) {
+			if err := visit(newSample(s, row, loss)); err != nil {
 				return fmt.Errorf("at %g s: %w", row.Time, err)
 			}
 		}
@@ -58,62 +95,84 @@ func Sampler(s *scenario.Scenario, count int, visit func(Sample) error) func(*lo
 	}
 }
 
-func samplesAt(s *scenario.Scenario, row *loop.Row) (samples []Sample) {
-	for k, agent := range row.Agents {
-		if agent == nil {
-			continue
-		}
-		for _, subject := range []int{1 - k, k} {
-			problem, learns := agent.Problem(subject)
-			if !learns {
-				continue
-			}
-			q, theta := agent.Estimate(subject)
-			sample := Sample{
-				Time: row.Time, Agent: s.Players[k].Name, Kind: "prediction", problem: problem,
-				theta: append([]float64{}, theta...), name: fmt.Sprintf("window-%d-step%d.json", k+1, row.Step),
-			}
-			if subject == k {
-				sample.Kind = "peer-error"
-			}
-			if atRest(problem, theta) {
-				moved := matrix.Sym(q)
-				for i := range s.States {
-					moved.SetSym(i, i, q.At(i, i)*(1.3+0.1*float64(i%3)))
-				}
-				sample.Moved = problem.Weights.Parameters(sample.theta, moved) == nil
-			}
-			samples = append(samples, sample)
-		}
+func newSample(s *scenario.Scenario, row *loop.Row, loss agentLoss) Sample {
+	sample := Sample{
+		Time: row.Time, Agent: s.Players[loss.agent].Name, Kind: "prediction", problem: loss.problem,
+		theta: slices.Clone(loss.theta), name: fmt.Sprintf("window-%d-step%d.json", loss.agent+1, row.Step),
 	}
-	return samples
+	if game, layout := loss.problem.Stack.Game(); layout.Kind == losses.PeerError {
+		sample.Kind = "peer-error"
+	} else if len(layout.Predicted) == len(game.Players) {
+		sample.Kind = "common"
+	}
+	sample.move(true)
+	return sample
 }
 
-// atRest reports whether the residuals are so small that differences would see only their rounding.
-func atRest(problem losses.Problem, theta []float64) bool {
-	objective, err := losses.NewObjective(problem, losses.Analytic(), 0)
+// restingPull is the Gauss-Newton step, as a share of the parameters' scales, below which an estimate is at rest.
+const restingPull = 1e-3
+
+// move takes the point away from the estimate, if it can. With onlyAtRest, it does so
+// only where the residuals are so small that differences of the loss would see their rounding.
+func (s *Sample) move(onlyAtRest bool) {
+	objective, err := losses.NewObjective(s.problem, nil, 0)
 	if err != nil {
-		return false
+		return // The check reports that.
 	}
-	l, err := objective.Linearize(theta)
+	l, err := objective.Linearize(s.theta)
 	if err != nil {
-		return false
+		return
 	}
 	scaled := matrix.ScaleColumns(l.Jacobian, l.Scale)
 	pull := matrix.Mul(scaled.T(), mat.NewVecDense(len(l.Residuals), l.Residuals))
-	return kernel.MaxAbs(matrix.Data(pull)) < 1e-3*matrix.Dot(scaled, scaled)
+	if onlyAtRest && kernel.MaxAbs(matrix.Data(pull)) >= restingPull*matrix.Dot(scaled, scaled) {
+		return
+	}
+
+	// The shares differ, so that the move is no mere change of scale, and none is a round number, as a kink's place is.
+	share := func(i int) float64 { return 0.3137 + 0.1*float64(i%3) }
+	moved, count := slices.Clone(s.theta), len(s.theta)-len(objective.Unknowns())
+	if weights := objective.Weights(); weights != nil {
+		q := matrix.Sym(lsq.Matrix(weights, moved[:count]))
+		for i := range q.SymmetricDim() {
+			q.SetSym(i, i, q.At(i, i)*(1+share(i)))
+		}
+		if weights.Parameters(moved[:count], q) != nil {
+			return
+		}
+	}
+	for i, u := range objective.Unknowns() {
+		value, scale := moved[count+i], l.Scale[count+i]
+		lower, upper := u.Bounds()
+		// An unknown goes toward its farther bound, by a share of its own size if that is not tiny.
+		length := min(max(math.Abs(value), scale/10), scale, max(upper-value, value-lower))
+		moved[count+i] += math.Copysign(share(i)*length, float64(cmp.Compare(upper-value, value-lower)))
+	}
+	if _, err := objective.Loss(moved); err == nil {
+		s.theta, s.Moved = moved, true
+	}
 }
 
-// Check runs every engine on the sample.
+// Check holds every engine against differences. It moves off a point at which those cannot decide.
 func (s *Sample) Check(ctx context.Context) (err error) {
-	s.Case, err = checkCase(ctx, s.problem, s.theta, parameterLayout(len(s.theta)))
+	asRow := func(gradient []float64) scenario.Matrix { return scenario.Matrix{gradient} }
+	if s.Case, err = checkCase(ctx, s.problem, s.theta, asRow); err != nil || s.Moved || s.passes() || s.fails() {
+		return err
+	}
+	if s.move(false); s.Moved {
+		s.Case, err = checkCase(ctx, s.problem, s.theta, asRow)
+	}
 	return err
 }
 
-// Export writes a prediction sample as a window file.
+// Export writes a sample of a prediction loss as a window file.
 func (s *Sample) Export(folder outdir.Folder) error {
-	if s.Kind != "prediction" {
+	if s.Kind == "peer-error" {
 		return nil
 	}
-	return folder.JSON(s.name, WindowOf(s.problem.Stack, lsq.Matrix(s.problem.Weights, s.theta)))
+	window, err := windowAt(s.problem, s.theta)
+	if err != nil {
+		return err
+	}
+	return folder.JSON(s.name, window)
 }

@@ -2,14 +2,19 @@
 package verify
 
 import (
+	"cmp"
+	"errors"
+	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/bench/internal/catalog"
 	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/limits"
 	"github.com/lqgames/pace/bench/internal/scenario"
+	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/losses"
 )
@@ -39,7 +44,8 @@ type Window struct {
 // IsWindow tells a window from a scenario.
 func IsWindow(source scenario.Source) bool {
 	root := source.Tree.Root()
-	return !root.Get("players").Given() && slices.ContainsFunc([]string{"b_self", "b_peer", "k_self", "x"}, func(key string) bool { return root.Get(key).Given() })
+	given := func(key string) bool { return root.Get(key).Given() }
+	return !given("players") && slices.ContainsFunc([]string{"b_self", "b_peer", "k_self", "x"}, given)
 }
 
 // ReadWindow checks a window file.
@@ -76,16 +82,84 @@ func ReadWindow(source scenario.Source) (*Window, error) {
 	return w, root.Err()
 }
 
-// Stack loads the window.
-func (w *Window) Stack() (*losses.Stack, error) {
-	stack, err := losses.NewStack(losses.Model{
+// game has the peer first, and then the agent, whose own cost plays no part.
+func (w *Window) game() losses.Game {
+	return losses.Game{
 		Plant: losses.Plant{A: matrix.FromRows(w.A), Dt: w.Dt, Integrator: catalog.Integrators.Get(w.Integrator)},
-		B:     matrix.FromRows(w.BPeer), R: matrix.FromRows(w.RPeer), OtherB: matrix.FromRows(w.BSelf), Cross: matrix.FromRows(w.CrossPeer),
-	}, losses.Prediction, max(w.History, len(w.X)))
+		Players: []losses.Player{
+			peer: {
+				B: matrix.FromRows(w.BPeer), Q: matrix.FromRows(w.Q), R: matrix.FromRows(w.RPeer),
+				Cross: []mat.Matrix{self: matrix.FromRows(w.CrossPeer)},
+			},
+			self: {B: matrix.FromRows(w.BSelf), Q: matrix.Identity(len(w.A))},
+		},
+	}
+}
+
+// Stack loads the window.
+func (w *Window) Stack() (*losses.Stack, error) { return w.stackOf(w.game()) }
+
+func (w *Window) stackOf(game losses.Game) (*losses.Stack, error) {
+	// No player is delayed, so the least memory will do.
+	layout := losses.Layout{Capacity: max(w.History, len(w.X)), Predicted: []int{peer}, Recorded: []int{self}, Memory: 1}
+	stack, err := game.NewStack(layout)
 	for i := 0; err == nil && i < len(w.X); i++ {
 		err = stack.Push(w.X[i], w.USelf[i], slices.Concat(w.KSelf[i]...))
 	}
 	return stack, err
+}
+
+var errNoWindow = errors.New("a window cannot hold this model: it has one peer who best-responds in continuous time, " +
+	"with no target, drift, reference, delay, limit, n, discount or model of your own; leave out --export-windows")
+
+// windowAt copies a problem's stack, with the game's numbers at theta. It refuses where that would lose a part of the model.
+func windowAt(problem losses.Problem, theta []float64) (*Window, error) {
+	game, layout := problem.Stack.Game()
+	if model, _ := problem.Stack.Model(); model.B == nil || model.Plant.Integrator == losses.Discrete {
+		return nil, errNoWindow
+	}
+	learned := layout.Predicted[0]
+	if game.Players = slices.Clone(game.Players); problem.Weights != nil {
+		game.Players[learned].Weights = problem.Weights
+	}
+	resolve, err := game.Resolver()
+	if err != nil {
+		return nil, err
+	}
+	if game, err = resolve(theta); err != nil {
+		return nil, err
+	}
+	p, other := game.Players[learned], game.Players[1-learned]
+	w := WindowOf(problem.Stack, p.Q)
+	w.A, w.BSelf, w.BPeer, w.RPeer = matrix.Rows(game.Plant.A), matrix.Rows(other.B), matrix.Rows(p.B), matrix.Rows(p.R)
+	if cross := p.Cross[1-learned]; !matrix.IsNil(cross) {
+		w.CrossPeer = matrix.Rows(cross)
+	}
+
+	// The test is of the outcome, so that it holds for every effect that a game can have.
+	copied, values, err := w.Problem("q")
+	if err != nil {
+		return nil, err
+	}
+	want, wantErr := stepErrors(problem, theta)
+	got, gotErr := stepErrors(copied, values)
+	const sameErrors = 1e-9 // as a share of the states, whose differences they are
+	if wantErr != nil || gotErr != nil || floats.Distance(got, want, math.Inf(1)) > sameErrors*kernel.MaxAbs(slices.Concat(w.X...)) {
+		return nil, cmp.Or(wantErr, errNoWindow)
+	}
+	return w, nil
+}
+
+func stepErrors(problem losses.Problem, theta []float64) ([]float64, error) {
+	objective, err := losses.NewObjective(problem, nil, 0)
+	if err != nil {
+		return nil, err
+	}
+	forecast, err := objective.Forecast(theta, false)
+	if err != nil {
+		return nil, err
+	}
+	return forecast.Steps, nil
 }
 
 // WindowOf copies a prediction stack.

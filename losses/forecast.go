@@ -16,8 +16,6 @@ type Forecast struct {
 	// for a player who is not predicted, and for all if a Predictor does not call Rollout.
 	Inputs         [][]float64
 	InputJacobians []*mat.Dense
-	// Scale comes with the Jacobians, and is as in a [Linearization].
-	Scale []float64
 }
 
 // Forecast returns the model's predictions at theta, and their Jacobians by the objective's engine if they
@@ -48,13 +46,17 @@ func (o *Objective) Forecast(theta []float64, jacobians bool) (*Forecast, error)
 	if !jacobians {
 		return &Forecast{Steps: f.Steps, Inputs: f.Inputs}, nil
 	}
-	if err := o.differentiateForecast(model); err != nil {
+	return f, o.differentiateForecast(model)
+}
+
+// Scale returns the size of a large change in each parameter at theta, as a [Linearization] has it.
+func (o *Objective) Scale(theta []float64) ([]float64, error) {
+	if err := o.check(theta); err != nil {
 		return nil, err
 	}
 	var described Linearization
-	err = o.describe(&described, theta)
-	f.Scale = described.Scale
-	return f, err
+	err := o.describe(&described, theta)
+	return described.Scale, err
 }
 
 func (o *Objective) differentiateForecast(model differentiator) error {

@@ -30,6 +30,5 @@ func TestNearChoosesTheEquilibriumInEveryEngine(t *testing.T) {
 		// Raising both weights together moves each gain by 1/(6k − 6).
 		slopes := forecast.InputJacobians[0].RawRowView(0)
 		require.InEpsilon(t, -1/(6*gain-6), slopes[0]+slopes[1], 1e-6)
-		require.Len(t, forecast.Scale, 2)
 	}
 }

@@ -3,6 +3,7 @@ package estimate
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -48,6 +49,9 @@ func (b *batch) moments(p *Prediction) (*lsq.Linearization, error) {
 			l.Jacobian.Set(i, k, v)
 		}
 	}
+	// A search ignores what is within a few times Rounding, so it ends a hundredth of a standard error from the best fit.
+	const negligible = 0.002
+	l.Rounding = slices.Repeat([]float64{negligible}, len(l.Residuals))
 	l.Loss = floats.Dot(l.Residuals, l.Residuals)
 	if !kernel.Finite(l.Loss, matrix.MaxAbs(l.Jacobian)) {
 		return nil, errNotFinite

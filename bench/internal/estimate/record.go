@@ -13,6 +13,8 @@ type Record struct {
 	*logs.Data
 	// Step is the median time between rows.
 	Step float64
+	// Even says that the rows of every stretch are one Step apart, but for the rounding of their times.
+	Even bool
 	// Known lists the inputs that are logged, and Hidden the states that are not.
 	Known, Hidden []int
 	// Fitted counts the rows that are not before the first time asked for, and Transitions those of them that
@@ -145,6 +147,13 @@ func (r *Record) cut() {
 		}
 	}
 	r.markWhere(r.Starts, "unmarked jumps of the state", r.jumpFinder())
+	const rounding = 1e-7
+	r.Even = true
+	for row := range r.Rows() {
+		if math.Abs(step(row)-r.Step) > rounding*r.Step {
+			r.Even = false
+		}
+	}
 }
 
 // markWhere marks the rows into which no motion is fitted for some reason.

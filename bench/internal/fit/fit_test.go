@@ -151,8 +151,8 @@ func TestLostRowsAndUnmarkedJumpsAreNotFittedAcross(t *testing.T) {
 
 func TestDoubtsComeFirst(t *testing.T) {
 	both := recording{trials: 5, rows: 100, logged: []int{0, 1}}
-	saturated := both
-	saturated.distort = func(u float64) float64 { return math.Copysign(5, u) }
+	wavy := both
+	wavy.distort = func(u float64) float64 { return 10 * math.Sin(u/3) }
 	for _, c := range []struct {
 		want, truth string
 		overrides   []string
@@ -161,7 +161,7 @@ func TestDoubtsComeFirst(t *testing.T) {
 		{"cannot tell these costs apart: only 2 of the 4", "hri", nil, recording{trials: 2, rows: 100}},
 		{"Hidden: human Q[1,2]", "hri", []string{"players.0.learn=full"}, both},
 		{"LQ model of this form fits badly", "carry", []string{"players.*.learn=diagonal"}, recording{trials: 5, rows: 100, logged: []int{0, 1, 2, 3}}},
-		{"even a free linear gain misses", "hri", nil, saturated},
+		{"even a free linear gain misses", "hri", nil, wavy},
 		{"the plant does not match", "hri", []string{"a.0.1=10"}, both},
 	} {
 		s := load(t, c.truth, c.overrides...)
@@ -171,7 +171,8 @@ func TestDoubtsComeFirst(t *testing.T) {
 	}
 }
 
-func TestStandardErrorsCoverTheTruthUnderSensorAndMotorNoise(t *testing.T) {
+func TestPopulationWithAKnownPeerIsCoveredByItsIntervals(t *testing.T) {
+	slow(t)
 	for _, logged := range [][]int{nil, {0}} {
 		s := load(t, "hri", "players.robot.learn=null")
 		covered, total := 0.0, 0.0

@@ -129,7 +129,7 @@ type heading struct {
 func headingOf(cell string) heading {
 	cell = strings.TrimPrefix(cell, "'")
 	h := heading{forms: [3]string{text.Fold(cell), key(cell), key(cell)}}
-	if cell == "%time" { // rostopic's
+	if strings.EqualFold(cell, "%time") { // rostopic's
 		h.unit = "ns"
 	}
 	for _, form := range unitForms {

@@ -26,7 +26,9 @@ type file struct {
 	labels         []string
 	newTrial, gap  bool
 	gaps, firstGap int
-	unitLine       int
+	// lacking is the role whose cell was empty in the first gap.
+	lacking  *role
+	unitLine int
 	// counted is the rows of the trial so far, with its gaps, for a log that has no times.
 	counted int
 	// The row in hand.
@@ -113,7 +115,7 @@ func (f *file) checkUnits(given float64) error {
 	case !known && f.time.unit != "" && !strings.Contains(f.time.unit, ":"):
 		return f.reader.Errorf(header.Line, header.Cells[f.time.column],
 			"%q is no unit of time that pace knows; give --time-unit", text.Shorten(f.time.unit))
-	case !known && header.Cells[f.time.column] == "field.header.stamp": // rostopic's, like its %time
+	case !known && strings.EqualFold(header.Cells[f.time.column], "field.header.stamp"): // rostopic's, like its %time
 		unit = 1e-9
 	}
 	f.clock.Unit = unit

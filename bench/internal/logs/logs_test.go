@@ -67,6 +67,8 @@ func TestLogsAsPeopleSaveThemReadAsTheCleanOne(t *testing.T) {
 		"ROS, from zero": withTimes("field.header.stamp", "0", "250000000", "500000000"),
 		"bagpy":          withTimes("Time;header.stamp.secs;header.stamp.nsecs", "7.8;7;750000000", "8.01;8;0", "8.3;8;250000000"),
 		"west":           withTimes("t", "2026-01-31T12:00:00Z", "2026-01-31T08:30:00.25-03:30", "2026-01-31T11:15:00.5-0045"),
+		"fenced":         "```csv\n" + clean + "```\n",
+		"ROS, capitals":  withTimes("FIELD.HEADER.STAMP", "0", "250000000", "500000000"),
 		"epoch":          withTimes("timestamp", "1700000000.1", "1700000000.35", "1700000000.6"),
 		"ms":             withTimes("t_ms", "100", "350", "600"),
 		"MATLAB":         withTimes("Time", "0 sec", "0.25 sec", "0.5 sec"),
@@ -99,6 +101,7 @@ func TestWhatIsAmbiguousNamesItsRowAndColumn(t *testing.T) {
 		`"frames" is no unit of time`:                                                     withTimes("t [frames]", "1", "2", "3"),
 		`log.csv:5: a quotation mark opens`:                                               clean + "\"1,2,3\n",
 		`no line near the top is a header`:                                                "0,1,2\n1,2,3\n",
+		`log.csv:2: column "x2": it is empty`:                                             "t,x1,x2\n0,1,\n1,2,\n2,3,\n",
 		`workbook`:                                                                        "PK\x03\x04",
 		`over the limit of 1 MiB`:                                                         strings.Repeat("x", 2<<20),
 	} {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/lqgames/pace/bench/internal/table"
 	"github.com/lqgames/pace/bench/internal/text"
-	"github.com/lqgames/pace/internal/kernel"
 )
 
 func (f *file) readRows(ctx context.Context) error {
@@ -32,8 +31,13 @@ func (f *file) readRows(ctx context.Context) error {
 	if f.gaps > 0 {
 		f.Notef("%s: %d rows lack a time or a state, and are gaps; the first is line %d.", f.reader.Path, f.gaps, f.firstGap)
 	}
-	if rows := f.Rows() - f.first; rows < 3 {
-		return f.reader.Errorf(f.reader.Header.Line, "", "it has %d full rows under this header, and needs 3 or more", rows)
+	const fewest = 3
+	switch header, rows := f.reader.Header, f.Rows()-f.first; {
+	case rows < fewest && f.gaps > rows:
+		return f.reader.Errorf(f.firstGap, header.Cells[max(f.lacking.column, 0)],
+			"it is empty, and only %d rows are full; fill the column, or list %s under log.ignore", rows, f.lacking.name)
+	case rows < fewest:
+		return f.reader.Errorf(header.Line, "", "it has %d full rows under this header, and needs %d or more", rows, fewest)
 	}
 	return nil
 }
@@ -75,9 +79,9 @@ func (f *file) readRow(row table.Row) error {
 	if err != nil {
 		return err
 	}
-	if math.IsNaN(time) || f.lacksState() {
+	if lacking := f.lacks(time); lacking != nil {
 		if f.gaps == 0 {
-			f.firstGap = row.Line
+			f.firstGap, f.lacking = row.Line, lacking
 		}
 		f.gap, f.gaps = true, f.gaps+1
 		return nil
@@ -101,13 +105,20 @@ func (f *file) readLabel(i int, row table.Row, r *role) {
 	}
 }
 
-func (f *file) lacksState() bool {
+// lacks returns a role without which the row in hand is a gap, or nil.
+func (f *file) lacks(time float64) *role {
+	if math.IsNaN(time) {
+		return f.time
+	}
 	for i, state := range f.states {
 		if state.column != absent && math.IsNaN(f.x[i]) {
-			return true
+			return state
+		}
+		if math.IsNaN(f.reference[i]) {
+			return f.references[i]
 		}
 	}
-	return !kernel.Finite(f.reference...)
+	return nil
 }
 
 func (f *file) readTime(row table.Row) (float64, error) {

@@ -188,6 +188,7 @@ func (r *Reader) rowOf(line Row) (Row, bool) {
 	content := line.Cells[0]
 	row := Row{line.Line, split(content, r.separator)}
 	comment := strings.HasPrefix(content, "# ") || strings.HasPrefix(content, "#") && len(row.Cells) == 1
+	comment = comment || content == "```" // the end of a table that was pasted from Markdown
 	return row, !comment && slices.ContainsFunc(row.Cells, func(cell string) bool { return cell != "" })
 }
 

@@ -1,0 +1,269 @@
+package fit
+
+import (
+	"encoding/json"
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/document"
+	"github.com/lqgames/pace/bench/internal/estimate"
+	"github.com/lqgames/pace/bench/internal/scenario"
+	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/lsq"
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/losses"
+	"github.com/lqgames/pace/riccati"
+)
+
+// game is a scenario's prediction model, as the estimator sees it. It hands the rows to a stack a chunk at a time.
+type game struct {
+	scenario *scenario.Scenario
+	record   *estimate.Record
+	// near chooses among several equilibria. Nil is the one that best responses reach from zero gains.
+	near []mat.Matrix
+
+	stack     *losses.Stack
+	objective *losses.Objective
+	// overlap is how many rows each chunk repeats of the one before.
+	overlap int
+	// standIn says that the selected engine has no derivation of this model, so that the default one stands in.
+	standIn bool
+	// scale is that of the parameters at the θ scaled, on states that had the given reach.
+	scale, scaled []float64
+	reach         float64
+}
+
+func newGame(s *scenario.Scenario, record *estimate.Record, near []mat.Matrix) (*game, error) {
+	g := &game{scenario: s, record: record, near: near, overlap: 1}
+	model, err := s.Model(s.ModelValues())
+	if err != nil {
+		return nil, err
+	}
+	model.Plant.Dt = record.Step
+	for _, c := range costsOf(s) {
+		model.Players[c.player].Weights = c.weights
+	}
+	for k, gain := range near {
+		model.Players[k].Near = gain
+	}
+	layout := g.layout()
+	if model.Predictor != nil {
+		g.overlap = layout.Capacity / 4
+	}
+	if g.stack, err = model.NewStack(layout); err != nil {
+		return nil, err
+	}
+	problem := losses.Problem{Stack: g.stack}
+	g.objective, err = losses.NewObjective(problem, catalog.Engines.Get(s.Learner.Engine), 0)
+	if g.standIn = errors.Is(err, losses.ErrNoDerivation); g.standIn {
+		g.objective, err = losses.NewObjective(problem, nil, 0)
+	}
+	return g, err
+}
+
+// layout has every player predicted, and holds the inputs of all, with NaN for those that are not logged.
+func (g *game) layout() losses.Layout {
+	// A chunk is long enough to spread the cost of the equilibrium, and short enough to stay in the cache.
+	const longest, shortest, numbers, longestMemory = 4096, 64, 1 << 18, 1 << 16
+	r, s := g.record, g.scenario
+	// The estimator repeats some rows as history, so a short log gets a quarter more room.
+	layout := losses.Layout{
+		Capacity:    max(min(longest, numbers/(r.States*r.States), r.Rows()+r.Rows()/4), shortest),
+		Equilibrium: true,
+		Irregular:   !r.Even,
+		Relative:    s.Logging().PlantActsOn == scenario.OnError,
+	}
+	for k := 0; k < len(s.Players) && r.Known != nil; k++ {
+		layout.Recorded = append(layout.Recorded, k)
+	}
+	// An unknown delay may grow, and uneven rows may come closer than usual.
+	const margin = 4
+	if delay := g.Traits(startsOf(s)[0]).Delay; delay > 0 || s.Unknowns() != nil {
+		layout.Memory = int(min(margin*max(delay, estimate.LongestDelay)/r.Step, longestMemory)) + shortest
+	}
+	return layout
+}
+
+// with returns the model of the scenario under some overrides.
+func (g *game) with(overrides ...string) (*game, error) {
+	stored, err := json.Marshal(g.scenario)
+	if err != nil {
+		return nil, err
+	}
+	source := scenario.Source{Name: g.scenario.Name}
+	if source.Tree, err = document.Parse(source.Name, string(stored)); err != nil {
+		return nil, err
+	}
+	if source, err = source.With(overrides...); err != nil {
+		return nil, err
+	}
+	s, err := source.Read(scenario.ForFit)
+	if err != nil {
+		return nil, err
+	}
+	return newGame(s, g.record, g.near)
+}
+
+// Space keeps each Q positive, and each unknown within its bounds.
+func (g *game) Space() lsq.Space {
+	return lsq.NewSpace(g.objective.Weights(), g.objective.Unknowns(), g.objective.Project)
+}
+
+// Traits reads the players' delays and limits at θ.
+func (g *game) Traits(theta []float64) (traits estimate.Traits) {
+	at, err := g.scenario.At(valuesOf(g.scenario, theta))
+	if err != nil {
+		return traits // Predict reports it
+	}
+	for _, player := range at.Players {
+		traits.Delay = max(traits.Delay, player.Delay)
+		traits.Nonlinear = traits.Nonlinear || player.Limit != nil
+	}
+	if g.overlap > 1 {
+		traits.Memory, traits.Nonlinear = float64(g.overlap)*g.record.Step, true
+	}
+	return traits
+}
+
+// Predict slides the stack over the rows.
+func (g *game) Predict(theta []float64, rows *estimate.Rows, slopes bool) (*estimate.Prediction, error) {
+	count, parameters := len(rows.Time), 0
+	if slopes {
+		parameters = len(theta)
+	}
+	p := estimate.NewPrediction(count, g.record.States+g.record.Inputs, parameters)
+	sample := losses.Sample{Inputs: make([][]float64, len(g.scenario.Players))}
+	g.stack.Clear()
+	for added := 0; added < count; {
+		// The newest row's error needs the row after it, so it is read from the next chunk.
+		first, end := max(added-1, 0), min(max(added-g.overlap, 0)+g.stack.Cap(), count)
+		for ; added < end; added++ {
+			g.fillSample(&sample, rows, added)
+			if err := g.stack.Add(sample); err != nil {
+				return nil, err
+			}
+		}
+		forecast, err := g.objective.Forecast(theta, slopes)
+		if err != nil {
+			return nil, err
+		}
+		if err := g.collect(p, forecast, first, end); err != nil {
+			return nil, err
+		}
+		if slopes {
+			if p.Scale, err = g.scaleAt(theta, kernel.MaxAbs(rows.X[first*g.record.States:end*g.record.States])); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return p, nil
+}
+
+func (g *game) fillSample(sample *losses.Sample, rows *estimate.Rows, row int) {
+	n := g.record.States
+	sample.State, sample.Start, sample.Interval = rows.X[row*n:][:n], rows.Starts[row], 0
+	if !sample.Start {
+		sample.Interval = rows.Time[row] - rows.Time[row-1]
+	}
+	if rows.Reference != nil {
+		sample.Reference = rows.Reference[row*n:][:n]
+	}
+	inputs := rows.U[row*g.record.Inputs:]
+	for k := range sample.Inputs {
+		m := len(g.scenario.Players[k].B[0])
+		sample.Inputs[k], inputs = inputs[:m], inputs[m:]
+	}
+}
+
+// collect copies the rows from first to before end, which are the stack's newest, from a forecast.
+func (g *game) collect(p *estimate.Prediction, forecast *losses.Forecast, first, end int) error {
+	skipped := g.stack.Len() - (end - first)
+	take := func(output, width int, values []float64, jacobian *mat.Dense) {
+		for j := range width {
+			series := p.Values[output+j][first:end]
+			for i := range series {
+				series[i] = values[(skipped+i)*width+j]
+			}
+			for a, slope := range p.Slopes {
+				series, entries := slope[output+j][first:end], matrix.Data(jacobian)
+				for i := range series {
+					series[i] = entries[((skipped+i)*width+j)*len(p.Slopes)+a]
+				}
+			}
+		}
+	}
+	output := g.record.States
+	take(0, output, forecast.Steps, forecast.StepJacobian)
+	for k, inputs := range forecast.Inputs {
+		width := len(g.scenario.Players[k].B[0])
+		switch {
+		case inputs == nil && g.record.Known != nil:
+			return &document.Error{Source: g.scenario.Name, Message: "its predictor has a rollout of its own, " +
+				"so it predicts no inputs; list the logged ones under log.ignore"}
+		case inputs != nil && p.Slopes != nil:
+			take(output, width, inputs, forecast.InputJacobians[k])
+		case inputs != nil:
+			take(output, width, inputs, nil)
+		}
+		output += width
+	}
+	return nil
+}
+
+// scaleAt returns the parameters' scales, for a stack whose states reach the given size. They cost as much as a
+// Jacobian and need only be rough, so they are kept until θ moves. A target's scale is that of the liveliest chunk.
+func (g *game) scaleAt(theta []float64, reach float64) (_ []float64, err error) {
+	const drift, livelier = 0.1, 2
+	current := g.scale != nil && reach <= livelier*g.reach
+	for a := 0; current && a < len(theta); a++ {
+		current = math.Abs(theta[a]-g.scaled[a]) <= drift*g.scale[a]
+	}
+	if !current {
+		g.scaled, g.reach = slices.Clone(theta), reach
+		g.scale, err = g.objective.Scale(theta)
+	}
+	return g.scale, err
+}
+
+// linear returns the matrices that decide the gains at θ.
+func (g *game) linear(theta []float64) (riccati.Game, error) {
+	at, err := g.scenario.At(valuesOf(g.scenario, theta))
+	if err != nil {
+		return riccati.Game{}, err
+	}
+	linear := at.Game()
+	for _, c := range costsOf(g.scenario) {
+		linear.Players[c.player].Q = lsq.Matrix(c.weights, theta[c.first:c.end])
+	}
+	return linear, nil
+}
+
+// describe fills in each player's cost and gain.
+func (g *game) describe(players []Player, theta []float64, parameters []Parameter) error {
+	linear, err := g.linear(theta)
+	if err != nil {
+		return err
+	}
+	nash, err := riccati.Nash(linear, &riccati.Settings{Near: g.near})
+	if err != nil {
+		return err
+	}
+	for k := range players {
+		players[k].QEstimate, players[k].K = matrix.Rows(linear.Players[k].Q), matrix.Rows(nash.K[k])
+	}
+	for _, c := range costsOf(g.scenario) {
+		player := &players[c.player]
+		player.Fitted = true
+		for i, name := range losses.Names(c.weights) {
+			player.Parameters = append(player.Parameters, Parameter{Name: name, Unknown: parameters[c.first+i].Unknown})
+		}
+	}
+	if g.standIn {
+		g.record.Notef("the engine %s has no derivation of this model, so the Jacobian is the default engine's.", g.scenario.Learner.Engine)
+	}
+	return nil
+}

@@ -1,0 +1,161 @@
+package fit
+
+import (
+	"context"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/lqgames/pace/bench/internal/estimate"
+)
+
+// badMisfit is the share of a signal that a model may miss before it fits badly.
+const badMisfit = 0.05
+
+// judge validates the fit, and gives the reasons to doubt it.
+func (f *fitting) judge(ctx context.Context) error {
+	outputs, err := f.estimate.Validate(ctx)
+	if err != nil {
+		return err
+	}
+	for _, output := range outputs {
+		if !math.IsNaN(output.HeldOut) {
+			f.HeldOut = append(f.HeldOut, HeldOut{f.signalName(output), output.HeldOut, output.FreeGain})
+		}
+	}
+	explained, err := f.checkEffects(ctx)
+	if err != nil {
+		return err
+	}
+	if len(f.Hidden) > 0 {
+		f.warnf("the data cannot tell these costs apart: only %d of the %d parameters show, and the estimate is one of many "+
+			"that fit as well. Hidden: %s. %s", f.Identifiable, f.Parameters, f.HiddenText(),
+			f.cures("take a player or a parameter as known", "learn fewer parameters", "start trials from other states"))
+	}
+	f.warnOfRivals()
+	if len(f.HeldOut) == 0 {
+		f.warnf("there are too few rows to hold any out, so the fit is not validated and its standard errors are rough")
+	}
+	// What a named effect accounts for needs no second, vaguer warning.
+	if !explained {
+		f.judgeMisfit(outputs)
+		f.judgeStrays()
+		f.judgeParameters()
+	}
+	return nil
+}
+
+func (f *fitting) signalName(output estimate.Output) string {
+	switch {
+	case output.Input >= 0:
+		return outputNames(f.scenario)[f.record.States+output.Input]
+	case !f.record.Logged(output.State):
+		return "rate of " + f.scenario.States[output.State] + " (inferred)"
+	}
+	return "rate of " + f.scenario.States[output.State]
+}
+
+// cures joins some advice into a sentence, and adds logging the inputs if some are not.
+func (f *fitting) cures(cures ...string) string {
+	if len(f.record.Known) < f.record.Inputs {
+		cures = append([]string{"log the inputs"}, cures...)
+	}
+	last := len(cures) - 1
+	cures[0] = strings.ToUpper(cures[0][:1]) + cures[0][1:]
+	if last == 0 {
+		return cures[0]
+	}
+	return strings.Join(cures[:last], ", ") + ", or " + cures[last]
+}
+
+// needsCosts reports whether an output depends on the costs: it is an input, or an input that is not logged drives it.
+func (f *fitting) needsCosts(output estimate.Output) bool {
+	if output.Input >= 0 || f.game == nil {
+		return output.Input >= 0 || len(f.record.Known) < f.record.Inputs
+	}
+	input := 0
+	for _, player := range f.scenario.Players {
+		for _, push := range player.B[output.State] {
+			if push != 0 && !slices.Contains(f.record.Known, input) {
+				return true
+			}
+			input++
+		}
+	}
+	return false
+}
+
+func (f *fitting) judgeMisfit(outputs []estimate.Output) {
+	const clearlyWorse, mostlyMissed, lasting = 1.5, 0.3, 0.5
+	var model, plant float64
+	worse := false
+	for _, output := range outputs {
+		if f.needsCosts(output) {
+			model = max(model, output.Misfit)
+		} else {
+			plant = max(plant, output.Misfit)
+		}
+		worse = worse || output.HeldOut > clearlyWorse*output.FreeGain+badMisfit
+	}
+	if plant > badMisfit {
+		f.warnf("the plant does not match the logs: it misses %.0f %% of the motion that needs no cost to predict. "+
+			"Check the plant's equations, the integrator and the units", 100*plant)
+	}
+	switch {
+	case f.game == nil && model > badMisfit:
+		f.warnf("the model fits badly: it misses %.0f %% of a signal, beyond its noise. Check the costs' form", 100*model)
+	case f.game != nil && worse && plant <= badMisfit:
+		f.warnf("an LQ model of this form fits badly: a free linear gain explains the data clearly better. " +
+			"Try `learn: full`, and check r and the known players")
+	case model > badMisfit:
+		f.warnf("an LQ model of this form fits badly: it misses %.0f %% of a signal, beyond its noise. "+
+			"Try `learn: full`, and check r and the known players", 100*model)
+	}
+	for _, output := range outputs {
+		if f.game == nil || output.Input < 0 || !(output.FreeGain > mostlyMissed) {
+			continue
+		}
+		if output.Persistence > lasting {
+			f.warnf("an LQ model fits badly: even a free linear gain misses %.0f %% of %s, and not as white noise. "+
+				"The player may be nonlinear, or plan ahead", 100*output.FreeGain, f.signalName(output))
+			return
+		}
+	}
+}
+
+func (f *fitting) judgeStrays() {
+	const many = 0.1
+	s := f.estimate.Strays
+	const text = "no one set of costs fits all rows: %d of %d lie far off, from t = %.6g to %.6g, and count for less. " +
+		"If a player was still learning, start later with --from"
+	if float64(s.Count) > many*float64(s.Of) {
+		f.warnf(text, s.Count, s.Of, s.First, s.Last)
+	} else if s.Count > 0 {
+		f.record.Notef(text+".", s.Count, s.Of, s.First, s.Last)
+	}
+}
+
+// judgeParameters warns of the first parameter that a bound holds back, and of the first that is barely determined.
+func (f *fitting) judgeParameters() {
+	const pulled, negligible = 4, 0.01
+	sizes := sizesOf(f.scenario, f.estimate.Theta)
+	for i, p := range f.parameters {
+		if step := math.Abs(f.estimate.Step[i]); p.StandardError != nil && step > max(pulled**p.StandardError, negligible*sizes[i]) {
+			f.warnf("the best fit lies beyond the values that are allowed, or was not reached: %s is %.3g, and the data pull it "+
+				"to %.3g. Its standard error means little. Check the signs in b, the bounds and the guesses",
+				p.Name, p.Estimate, p.Estimate+f.estimate.Step[i])
+			break
+		}
+	}
+	for i, p := range f.parameters {
+		if p.StandardError == nil && !f.Touches(i) {
+			f.warnf("%s has no standard error, because too few rows show it. Record more", p.Name)
+			break
+		}
+		if p.StandardError != nil && sizes[i] > 0 && *p.StandardError > sizes[i]/2 {
+			f.warnf("the data barely determine %s: it is %.3g with a standard error of %.3g. %s",
+				p.Name, p.Estimate, *p.StandardError, f.cures("record more", "fit fewer parameters"))
+			break
+		}
+	}
+}

@@ -86,3 +86,13 @@ func Compress(root *mat.Dense, rows mat.Matrix) *mat.Dense {
 	}
 	return upper
 }
+
+// Columns returns a copy of the listed columns of m.
+func Columns(m mat.Matrix, columns []int) *mat.Dense {
+	rows, _ := m.Dims()
+	picked := mat.NewDense(rows, len(columns), nil)
+	for j, column := range columns {
+		picked.SetCol(j, mat.Col(nil, column, m))
+	}
+	return picked
+}

@@ -29,6 +29,23 @@ func New(states int, delay float64, limit []float64) *Reflex {
 	return r
 }
 
+// Retune changes the delay and the limit. The oldest sample that was kept stands in for any before it.
+func (r *Reflex) Retune(delay float64, limit []float64) {
+	whole, fraction := math.Modf(delay)
+	r.whole, r.fraction, r.limit = int(whole), fraction, limit
+	if r.whole+2 <= len(r.past) {
+		return
+	}
+	kept, longer := min(r.seen, len(r.past)), make([][]float64, 2*(r.whole+2))
+	for i := range longer {
+		longer[i] = make([]float64, len(r.delayed))
+		if i < kept {
+			copy(longer[i], r.samplesAgo(kept-1-i))
+		}
+	}
+	r.past, r.seen = longer, kept
+}
+
 // Restart begins a new record, as after a jump of the state.
 func (r *Reflex) Restart() { r.seen = 0 }
 

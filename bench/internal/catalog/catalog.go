@@ -42,7 +42,7 @@ func (s *Shelf[T]) Get(name string) T { return s.items[slices.Index(s.names, nam
 // The shelves.
 var (
 	Methods = new(Shelf[agents.Method]).with("pace", agents.PACE).with("complete-info", agents.CompleteInfo).
-		with("observer", agents.Observer).with("oracle", agents.Oracle)
+		with("observer", agents.Observer).with("oracle", agents.Oracle).with("common", agents.Common)
 
 	Integrators = new(Shelf[losses.Integrator]).with("exact", losses.Exact).with("euler", losses.Euler)
 

@@ -36,7 +36,7 @@ func (t *truth) player(k int) (Split, error) {
 	if err != nil {
 		return Split{}, err
 	}
-	split, err := analyse(columns(sensitivity, places), pick(scale, places), pick(t.names, places), visible.Structural)
+	split, err := analyse(matrix.Columns(sensitivity, places), pick(scale, places), pick(t.names, places), visible.Structural)
 	if err != nil {
 		return Split{}, err
 	}
@@ -80,15 +80,6 @@ func (t *truth) response(k int) (*mat.Dense, []float64, error) {
 	}
 	rows, _ := l.Response.Dims()
 	return l.Exposure.Slice(0, rows, 0, len(t.theta)).(*mat.Dense), l.Scale, nil
-}
-
-func columns(m *mat.Dense, places []int) *mat.Dense {
-	rows, _ := m.Dims()
-	picked := mat.NewDense(rows, len(places), nil)
-	for j, place := range places {
-		picked.SetCol(j, mat.Col(nil, place, m))
-	}
-	return picked
 }
 
 // changeOfQ returns, packed, the change of player k's learned Q along a direction of θ.

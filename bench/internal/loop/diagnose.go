@@ -42,7 +42,7 @@ func (r *run) diagnosePlayers(analysis *identify.Analysis) (err error) {
 		if r.probes[k] == nil {
 			continue
 		}
-		if player.FromData, err = r.probes[k].summary(split.Identifiable); err != nil {
+		if player.FromData, err = r.probes[k].summary(k, split.Identifiable); err != nil {
 			return err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/internal/reflex"
 )
 
 // senses is all that a player is given at a step.
@@ -45,14 +46,14 @@ type learner interface {
 // steady keeps to one policy.
 type steady struct {
 	self        int
-	reflex      *reflex
-	k           mat.Matrix
+	reflex      *reflex.Reflex
+	k           *mat.Dense
 	feedforward []float64
 }
 
 func newSteady(s *scenario.Scenario, k int) *steady {
 	player := s.Players[k]
-	return &steady{self: k, reflex: newReflex(len(s.States), player.Delay/s.Dt, player.Limit)}
+	return &steady{self: k, reflex: reflex.New(len(s.States), player.Delay/s.Dt, player.Limit)}
 }
 
 // newFixed returns a player with a gain of its own, which it applies to the state less its target.
@@ -67,8 +68,11 @@ func newFixed(s *scenario.Scenario, k int) *steady {
 }
 
 func (p *steady) act(u []float64, s *senses) error {
-	p.reflex.see(s.x, s.reference, s.jumped)
-	p.reflex.respond(u, p.k, p.feedforward)
+	if s.jumped {
+		p.reflex.Restart()
+	}
+	p.reflex.See(s.x, s.reference)
+	p.reflex.Respond(u, matrix.Data(p.k), p.feedforward)
 	return nil
 }
 

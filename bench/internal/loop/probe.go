@@ -2,6 +2,7 @@ package loop
 
 import (
 	"errors"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -12,14 +13,19 @@ import (
 	"github.com/lqgames/pace/losses"
 )
 
-// dataShare is the share of the strongest direction that a run's data must reach to show one.
-const dataShare = 1e-8
+const (
+	// dataShare is the share of the strongest direction that a run's data must reach to show one.
+	dataShare = 1e-8
+	// mostProbes is about how many histories of a run are looked at.
+	mostProbes = 400
+)
 
-// DataSplit is what a run's own histories show of a cost.
+// DataSplit is what a run's own histories show of a player's parameters.
 type DataSplit struct {
 	identify.Split
 	// RateBound is the smallest 2/λmax(G) of the sampled histories (the paper's Appendix B).
-	RateBound  *float64     `json:"rate_bound"`
+	RateBound *float64 `json:"rate_bound"`
+	// Excitation has an entry for each sampled history.
 	Excitation []Excitation `json:"excitation"`
 }
 
@@ -33,28 +39,88 @@ type Excitation struct {
 	spectrum []float64
 }
 
-// probe linearises an agent's histories now and then, with solvers of its own, so that it leaves the run as it is.
+// probe linearises one loss of an agent now and then, with solvers of its own, so that it leaves the run as it is.
 type probe struct {
 	stack *losses.Stack
-	// own is in the rule's parameters, and entries in those that are shown. They are one unless converted.
-	own, entries *losses.Objective
+	// own is in the rule's parameters, and shown in those of the result. They differ for a Cholesky factor.
+	own, shown *objective
 	// A history is sampled after stride steps, or sooner if it has just filled, when it is at its richest.
 	stride, last, lastLength int
 
-	root       *mat.Dense // of the summed JᵀJ
+	// root is the Cholesky factor of the summed JᵀJ, and steepest the largest eigenvalue of G.
+	root       *mat.Dense
 	scale      []float64
-	excitation []Excitation
+	steepest   float64
+	excitation map[int][]Excitation
 	err        error
 }
 
-func newProbe(problem losses.Problem, entries losses.Parameterisation, converted bool, steps int) (_ *probe, err error) {
-	p := &probe{stack: problem.Stack, stride: max(problem.Stack.Cap()/4, steps/400, 1)}
+// objective is a loss with the meaning of its parameters.
+type objective struct {
+	*losses.Objective
+	game  losses.Game
+	names []string
+	// places lists, for each predicted player, the entries of θ that are its own.
+	places map[int][]int
+}
+
+func newObjective(s *scenario.Scenario, problem losses.Problem) (o *objective, err error) {
+	game, layout := problem.Stack.Game()
+	o = &objective{game: game, places: map[int][]int{}}
+	o.game.Players = slices.Clone(game.Players)
+	if problem.Weights != nil {
+		o.game.Players[layout.Predicted[0]].Weights = problem.Weights
+	}
+	for k, player := range o.game.Players {
+		if player.Weights == nil {
+			continue
+		}
+		for _, name := range losses.Names(player.Weights) {
+			o.places[k] = append(o.places[k], len(o.names))
+			o.names = append(o.names, name)
+		}
+	}
+	for _, unknown := range game.Unknowns {
+		for _, k := range layout.Predicted {
+			if s.Knows(k, unknown.Name) {
+				o.places[k] = append(o.places[k], len(o.names))
+			}
+		}
+		o.names = append(o.names, unknown.Name)
+	}
 	problem.Loss = nil
-	if p.own, err = losses.NewObjective(problem, losses.Analytic(), 0); err != nil {
+	o.Objective, err = losses.NewObjective(problem, nil, 0)
+	return o, err
+}
+
+// atTruth linearises the loss at the scenario's true parameters.
+func (o *objective) atTruth(s *scenario.Scenario) (*losses.Linearization, error) {
+	theta := make([]float64, len(o.names))
+	for k, player := range o.game.Players {
+		if player.Weights == nil {
+			continue
+		}
+		_, count := player.Weights.Dims()
+		if err := player.Weights.Parameters(theta[o.places[k][0]:][:count], scenario.Sym(s.Players[k].Q)); err != nil {
+			return nil, err
+		}
+	}
+	for i, unknown := range o.game.Unknowns {
+		theta[len(theta)-len(o.game.Unknowns)+i] = *s.Parameters[unknown.Name].Value
+	}
+	return o.Linearize(theta)
+}
+
+// newProbe watches the problem by which an agent learns about player k.
+func newProbe(s *scenario.Scenario, problem losses.Problem, k int) (_ *probe, err error) {
+	p := &probe{stack: problem.Stack, stride: max(problem.Stack.Cap()/4, s.Steps()/mostProbes, 1), excitation: map[int][]Excitation{}}
+	if p.own, err = newObjective(s, problem); err != nil {
 		return nil, err
 	}
-	if p.entries, problem.Weights = p.own, entries; converted {
-		p.entries, err = losses.NewObjective(problem, losses.Analytic(), 0)
+	p.shown = p.own
+	if problem.Weights != nil && s.Players[k].Learn == "cholesky" {
+		problem.Weights = s.Entries(k)
+		p.shown, err = newObjective(s, problem)
 	}
 	return p, err
 }
@@ -65,37 +131,44 @@ func (p *probe) due(step int) bool {
 	filled := length == p.stack.Cap() && p.lastLength < length
 	p.lastLength = length
 	since := step - p.last
-	if length < 2 || p.err != nil || since < p.stride && (!filled || since < p.stride/16) {
+	if length < 2 || p.err != nil || since < p.stride && (!filled || since < max(p.stride/16, 1)) {
 		return false
 	}
 	p.last = step
 	return true
 }
 
-func linearizeAt(objective *losses.Objective, q mat.Symmetric) (*losses.Linearization, error) {
-	_, count := objective.Weights().Dims()
-	theta := make([]float64, count)
-	if err := objective.Weights().Parameters(theta, q); err != nil {
-		return nil, err
-	}
-	return objective.Linearize(theta)
-}
-
-func (p *probe) add(time float64, truth mat.Symmetric) error {
-	l, err := linearizeAt(p.own, truth)
-	if err != nil {
-		return err
-	}
-	svd, ok := matrix.Decompose(l.Jacobian)
+// curvatures returns the eigenvalues of G = 2·JᵀJ, largest first.
+func curvatures(jacobian mat.Matrix) ([]float64, error) {
+	svd, ok := matrix.Decompose(jacobian)
 	if !ok {
-		return errors.New("the sensitivities are not finite")
+		return nil, errors.New("the sensitivities are not finite")
 	}
 	for i, v := range svd.Values {
 		svd.Values[i] = 2 * v * v
 	}
-	p.excitation = append(p.excitation, Excitation{Time: time, Largest: svd.Values[0], spectrum: svd.Values})
-	if p.entries != p.own {
-		if l, err = linearizeAt(p.entries, truth); err != nil {
+	return svd.Values, nil
+}
+
+func (p *probe) add(time float64, truth *scenario.Scenario) error {
+	l, err := p.own.atTruth(truth)
+	if err != nil {
+		return err
+	}
+	whole, err := curvatures(l.Jacobian)
+	if err != nil {
+		return err
+	}
+	p.steepest = max(p.steepest, whole[0])
+	for k, places := range p.own.places {
+		spectrum := whole
+		if len(places) < len(p.own.names) {
+			spectrum, _ = curvatures(matrix.Columns(l.Jacobian, places)) // The whole is finite.
+		}
+		p.excitation[k] = append(p.excitation[k], Excitation{Time: time, Largest: spectrum[0], spectrum: spectrum})
+	}
+	if p.shown != p.own {
+		if l, err = p.shown.atTruth(truth); err != nil {
 			return err
 		}
 	}
@@ -103,29 +176,37 @@ func (p *probe) add(time float64, truth mat.Symmetric) error {
 	return nil
 }
 
-func (p *probe) summary(visibleAtEquilibrium int) (*DataSplit, error) {
-	if p.err != nil || p.root == nil {
+// summary returns what the histories show of player k's parameters when the rest are known, or nil.
+func (p *probe) summary(k, visibleAtEquilibrium int) (*DataSplit, error) {
+	places := p.shown.places[k]
+	if p.err != nil || p.root == nil || places == nil {
 		return nil, p.err
 	}
-	split, err := visible.Analyse(p.root, p.scale, dataShare)
+	scale, names := make([]float64, len(places)), make([]string, len(places))
+	for i, place := range places {
+		scale[i], names[i] = p.scale[place], p.shown.names[place]
+	}
+	split, err := visible.Analyse(matrix.Columns(p.root, places), scale, dataShare)
 	if err != nil {
 		return nil, err
 	}
-	largest := 0.0
-	for i, e := range p.excitation {
-		p.excitation[i].Weakest, largest = e.spectrum[max(visibleAtEquilibrium, 1)-1], max(largest, e.Largest)
+	for i, e := range p.excitation[k] {
+		p.excitation[k][i].Weakest = e.spectrum[max(visibleAtEquilibrium, 1)-1]
 	}
-	return &DataSplit{Split: identify.NewSplit(split, losses.Names(p.entries.Weights())), RateBound: Number(2 / largest), Excitation: p.excitation}, nil
+	return &DataSplit{Split: identify.NewSplit(split, names), RateBound: Number(2 / p.steepest), Excitation: p.excitation[k]}, nil
 }
 
+// startProbes gives each player the probe of the loss by which it is learned. One loss for all needs only one.
 func (r *run) startProbes() (err error) {
 	r.probes = make([]*probe, len(r.Players))
+	if !r.options.Diagnose || r.truth == nil || r.truth.nash == nil {
+		return nil
+	}
 	for k, holder := range r.holders {
-		if !r.options.Diagnose || r.row.Agents[holder] == nil || r.Players[k].Fixed() {
-			continue
-		}
-		if problem, learns := r.row.Agents[holder].Problem(k); learns {
-			if r.probes[k], err = newProbe(problem, r.Entries(k), r.Players[k].Learn == "cholesky", r.Steps()); err != nil {
+		if first := r.probes[0]; first != nil && r.LearnerOf(holder).Method == "common" && first.own.places[k] != nil {
+			r.probes[k] = first
+		} else if problem, learns := r.row.Agents[holder].Problem(k); learns {
+			if r.probes[k], err = newProbe(r.Scenario, problem, k); err != nil {
 				return err
 			}
 		}
@@ -134,9 +215,9 @@ func (r *run) startProbes() (err error) {
 }
 
 func (r *run) sampleProbes() {
-	for k, probe := range r.probes {
+	for _, probe := range r.probes {
 		if probe != nil && probe.due(r.row.Step) {
-			probe.err = probe.add(r.time, scenario.Sym(r.truth.now.Players[k].Q))
+			probe.err = probe.add(r.time, r.truth.now)
 		}
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/lqgames/pace/agents"
@@ -134,10 +133,6 @@ func (r *run) startLinear() (err error) {
 	}
 	r.played = newPlant(r.world, r.truth.linear)
 	for k, player := range r.Players {
-		if r.Drift != nil || r.Reference != nil || player.Target != nil || player.Delay > 0 || player.Limit != nil ||
-			!player.Learned() || !maps.Equal(r.trueValues, r.modelValues) {
-			return errors.New("a run takes only a, b, q, r and cross, with known parameters")
-		}
 		if player.Fixed() {
 			r.minds = append(r.minds, newFixed(r.Scenario, k))
 			continue

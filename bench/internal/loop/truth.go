@@ -57,9 +57,13 @@ func (t *truth) solveAll() error {
 	if err != nil {
 		return err
 	}
+	offsets, err := t.now.Offsets(nash)
+	if err != nil {
+		return err
+	}
 	t.nash = nash
 	for k, policy := range t.policies {
-		policy.k = nash.K[k]
+		policy.k, policy.feedforward = mat.DenseCopyOf(nash.K[k]), offsets[k]
 		t.gains = append(t.gains, nash.K[k])
 	}
 	return nil
@@ -155,5 +159,8 @@ func (r *run) changeCost(k int, rows scenario.Matrix) error {
 		}
 	}
 	r.truth.now.Players[k].Q, r.truth.stateWeights[k] = rows, matrix.Flat(q)
+	if r.scores[k].forms == nil {
+		return nil
+	}
 	return r.scores[k].setTruth(q)
 }

@@ -6,8 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/lqgames/pace/agents"
-	"github.com/lqgames/pace/agents/rules"
 	"github.com/lqgames/pace/bench/internal/catalog"
 	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/losses"
@@ -52,64 +50,6 @@ func (s *Scenario) Entries(k int) losses.Parameterisation {
 		return losses.Full(len(s.A))
 	}
 	return s.Weights(k)
-}
-
-// modelOf returns how the other player thinks that player k learns.
-func (s *Scenario) modelOf(k int) Learner {
-	if model := s.Players[1-k].PeerModel; model != nil {
-		return *model
-	}
-	return s.LearnerOf(k)
-}
-
-// Agent returns what player k knows. Only an oracle is told the peer's cost.
-func (s *Scenario) Agent(k int) agents.Config {
-	own := s.LearnerOf(k)
-	config := agents.Config{Plant: s.Plant(), Self: k, Cost: Sym(s.Players[k].Q), Method: catalog.Methods.Get(own.Method)}
-	if own.Observer != nil {
-		config.ObserverGain, config.ObserverDamping = own.Observer.Gain, own.Observer.Damping
-	}
-	for j, p := range s.Game().Players {
-		learner := own
-		if j != k {
-			learner = s.modelOf(j)
-		}
-		player := agents.Player{B: p.B, R: p.R, Cross: p.Cross, Weights: s.Weights(j), Guess: Sym(s.Players[j].Guess), Learner: s.learner(learner, 1-j)}
-		if config.Method == agents.Oracle {
-			player.Guess = Sym(s.Players[j].Q)
-		}
-		config.Players = append(config.Players, player)
-	}
-	return config
-}
-
-// learner builds a learner of player k's cost.
-func (s *Scenario) learner(l Learner, k int) agents.Learner {
-	weights := s.Weights(k)
-	_, count := weights.Dims()
-	l.Loss.Centre = make([]float64, count)
-	_ = weights.Parameters(l.Loss.Centre, Sym(s.Players[k].Guess)) // the agent reports a guess that fails
-	return agents.Learner{
-		History: l.History, Engine: catalog.Engines.Get(l.Engine), Loss: catalog.Losses.Get(l.Loss.Name)(l.Loss), Floor: l.Floor,
-		Rule: s.rule(l),
-	}
-}
-
-// rule returns what makes a learner's rule.
-func (s *Scenario) rule(l Learner) func() rules.Rule {
-	return func() rules.Rule {
-		rule := catalog.Rules.Get(l.Rule)(&catalog.RuleOptions{GivenRate: l.Rate, Given: l.Options, Process: s.Noise.Process, Measurement: s.Noise.Measurement})
-		if l.ClipGradient > 0 {
-			rule = rules.ClipGradient(rule, l.ClipGradient)
-		}
-		if l.Schedule != nil {
-			rule = rules.Scheduled(rule, catalog.Schedules.Get(l.Schedule.Name)(l.Schedule.Updates))
-		}
-		if l.Clip > 0 {
-			rule = rules.Clip(rule, l.Clip)
-		}
-		return rule
-	}
 }
 
 // Clone returns a copy whose fields, and those of its players, may be replaced.

@@ -34,60 +34,61 @@ func (l layers) value(key string) document.Value {
 
 func (s *Scenario) readLearners(root document.Value, purpose Purpose) {
 	common, items := root.Get("learner").Only(learnerKeys...), root.Get("players").Items()
-	own := func(k int) document.Value { return items[k].Get("learner").Only(learnerKeys...) }
-	used := purpose == ForRun
-	s.Learner = s.readLearner(layers{common}, used && (!own(0).Given() || !own(1).Given()))
+	own := make([]document.Value, len(items))
 	for k, item := range items {
-		if own(k).Given() {
-			learner := s.readLearner(layers{own(k), common}, used)
-			s.Players[k].Learner = &learner
+		own[k] = item.Get("learner").Only(learnerKeys...)
+	}
+	// allOwn reports whether every player overrides what pick takes from its learner.
+	allOwn := func(pick func(document.Value) document.Value) bool {
+		return !slices.ContainsFunc(own, func(v document.Value) bool { return !pick(v).Given() })
+	}
+	used := purpose == ForRun
+	s.Learner = s.readLearner(layers{common}, used && !allOwn(func(v document.Value) document.Value { return v }))
+	for k, item := range items {
+		if own[k].Given() {
+			s.Players[k].Learner = new(s.readLearner(layers{own[k], common}, used))
 		}
-		if model := item.Get("peer_model").Only(learnerKeys[1 : len(learnerKeys)-1]...); model.Given() {
-			learner := s.readLearner(layers{model, own(len(items) - 1 - k), common}, used)
-			learner.Method, learner.Observer = "", nil
-			s.Players[k].PeerModel = &learner
-		}
+		s.readPeerModel(item.Get("peer_model"), k, layers{own[len(items)-1-k], common}, used)
 	}
 	if !used || root.Err() != nil {
 		return
 	}
 	for _, key := range common.Keys() {
-		if v := common.Get(key); v.FromOverride() && own(0).Get(key).Given() && own(1).Get(key).Given() {
-			v.Warnf("it has no effect, since both players have their own; set players.*.learner.%s", key)
+		if v := common.Get(key); v.FromOverride() && allOwn(func(v document.Value) document.Value { return v.Get(key) }) {
+			v.Warnf("it has no effect, since all players have their own; set players.*.learner.%s", key)
 		}
 	}
 	if err := limits.CheckMemory(s.Memory()); err != nil {
 		common.Get("history").Failf("%v", err)
 	}
 	for k, player := range s.Players {
-		if s.LearnerOf(k).Method == "observer" && (len(s.A) != 2 || len(player.B[0]) != 1 || len(s.Players[1-k].B[0]) != 1 || s.Players[1-k].B[0][0] != 0) {
-			layers{own(k), common}.value("method").Failf("the observer needs two states, a position and a velocity, and one input a player that drives the velocity")
+		if !player.Fixed() {
+			s.checkMethod(layers{own[k], common}.value("method"), k)
 		}
 	}
+	s.checkCommon(root.Get("players"))
 }
 
-// Memory estimates the bytes that a run needs.
-func (s *Scenario) Memory() (bytes float64) {
-	for k := range s.Players {
-		parameters := len(s.Unknowns())
-		if weights := s.Weights(1 - k); weights != nil {
-			_, count := weights.Dims()
-			parameters += count
-		}
-		for _, learner := range []Learner{s.LearnerOf(k), s.modelOf(1 - k)} {
-			bytes += limits.StackBytes(len(s.A), len(s.Players[k].B[0]), learner.History, parameters, learner.Engine)
-		}
+// readPeerModel reads what player k assumes of its peer's learner, which the layers describe.
+func (s *Scenario) readPeerModel(v document.Value, k int, peers layers, used bool) {
+	if !v.Only(learnerKeys[1 : len(learnerKeys)-1]...).Given() {
+		return
 	}
-	return bytes
+	learner := s.readLearner(append(layers{v}, peers...), used)
+	learner.Method, learner.Observer = "", nil
+	s.Players[k].PeerModel = &learner
+	if used && s.LearnerOf(k).Method == "common" {
+		v.Warnf("it has no effect with the method common, where all run one learner")
+	}
 }
 
 func (s *Scenario) readLearner(l layers, used bool) Learner {
 	rateFree := "gauss-newton"
-	if s.Noise.Noisy() {
+	if s.Noisy() {
 		rateFree = "kalman"
 	}
 	learner := Learner{
-		Method:       l.value("method").Choice("pace", catalog.Methods.Names()),
+		Method:       l.value("method").Choice(s.defaultMethod(), catalog.Methods.Names()),
 		Rule:         l.value("rule").Choice(rateFree, catalog.Rules.Names()),
 		Rate:         l.value("rate").Positive(0),
 		History:      l.value("history").Count(16, 2, limits.History),
@@ -112,7 +113,7 @@ func (s *Scenario) readLearner(l layers, used bool) Learner {
 		}
 	}
 	if l[0].Err() == nil {
-		s.readOptions(&learner, l, used && (learner.Method == "pace" || learner.Method == "complete-info"))
+		s.readOptions(&learner, l, used && learner.Method != "observer" && learner.Method != "oracle")
 	}
 	return learner
 }
@@ -151,7 +152,7 @@ func (s *Scenario) readOptions(learner *Learner, l layers, used bool) {
 	if learner.UsesJacobian() && learner.ClipGradient > 0 {
 		l.value("clip_gradient").Failf("the rule %s uses no gradient; limit its steps with clip", learner.Rule)
 	}
-	if (learner.Rule == "gauss-newton" || learner.Rule == "lbfgs") && s.Noise.Noisy() {
+	if (learner.Rule == "gauss-newton" || learner.Rule == "lbfgs") && s.Noisy() {
 		l.value("rule").Warnf("%s has no memory to average noise with; the rule kalman has", learner.Rule)
 	}
 	if learner.Rule == "kalman" && learner.Loss.Name != "mean-square" {
@@ -159,7 +160,7 @@ func (s *Scenario) readOptions(learner *Learner, l layers, used bool) {
 	}
 }
 
-// UsesJacobian reports whether the rule works on the analytic sensitivities, whatever the engine.
+// UsesJacobian reports whether the rule works on the Jacobian of the errors, and not on the loss's gradient.
 func (l Learner) UsesJacobian() bool { return l.Rule == "gauss-newton" || l.Rule == "kalman" }
 
 func readLoss(v document.Value, states int) catalog.LossSettings {

@@ -146,7 +146,7 @@ func (s *Scenario) NonlinearAgent(k int) agents.NonlinearConfig {
 	config := agents.NonlinearConfig{
 		Model: s.Nonlinear.Model, Self: k,
 		Known: s.ModelValues(), Unknowns: s.nonlinearUnknowns(), Private: map[string]float64{},
-		Rule: s.rule(learner), History: learner.History, Engine: NonlinearEngines[learner.Engine],
+		Rule: s.rule(learner, k), History: learner.History, Engine: NonlinearEngines[learner.Engine],
 		Inputs: solver.Inputs, Iterations: solver.Iterations, Tolerance: solver.Tolerance,
 	}
 	if learner.Method != "common" {

@@ -25,8 +25,8 @@ func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 		v.Failf("there are %d players, and there must be from 1 to the limit of %d", len(items), limits.Players)
 		return
 	}
-	if purpose == ForRun && len(items) != 2 {
-		v.Failf("a run needs two players, and there are %d; `pace solve` takes any number", len(items))
+	if purpose == ForRun && len(items) == 1 && s.Unknowns() == nil {
+		v.Failf("a run needs two players or more, or an unknown parameter for one to learn; `pace solve` takes one player")
 	}
 	var names []string
 	for k, item := range items {
@@ -39,6 +39,9 @@ func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 		player.R = ReadInputWeight(item.Get("r"), len(player.B[0]))
 		player.readEffects(item, s.Dt)
 		player.readCost(item, purpose, s.UnknownNames(), s.ownLoop)
+		if len(items) == 1 && purpose == ForRun && !item.Get("learn").Given() {
+			player.Learn = LearnNone // Nobody else is there to learn its cost.
+		}
 		s.Players = append(s.Players, player)
 	}
 	for k, item := range items {

@@ -16,7 +16,7 @@ var builtins embed.FS
 
 // BuiltinNames lists the built-in scenarios.
 func BuiltinNames() []string {
-	return []string{"hri", "hri-table2", "steering", "steering-printed", "carry", "lander", "crossing"}
+	return []string{"hri", "hri-table2", "steering", "steering-printed", "carry", "platoon", "lander", "crossing"}
 }
 
 // Builtin returns the commented text of a built-in scenario.

@@ -99,14 +99,18 @@ func (s *Scenario) Knowers(name string) (names []string) {
 	return names
 }
 
-// sharedUnknown returns the name of an unknown that is not one player's alone, or "".
-func (s *Scenario) sharedUnknown() string {
-	for _, name := range s.UnknownNames() {
-		if owners := s.owners(name); len(owners) != 1 || owners[0] == inPlant {
-			return name
-		}
+// soleOwner returns the one player whose entries hold a parameter, or inPlant if it is not one player's alone.
+func (s *Scenario) soleOwner(name string) int {
+	if owners := s.owners(name); len(owners) == 1 {
+		return owners[0]
 	}
-	return ""
+	return inPlant
+}
+
+// HasUnknownHabit reports whether player k's delay or limit depends on an unknown.
+func (s *Scenario) HasUnknownHabit(k int) bool {
+	at, unknowns := fmt.Sprintf("players.%d.", k), s.UnknownNames()
+	return s.formulas[at+"delay"].expanded.Uses(unknowns...) || s.formulas[at+"limit"].expanded.Uses(unknowns...)
 }
 
 // worldKeys are the keys that no agent sees, so that they may use the true value of an unknown.

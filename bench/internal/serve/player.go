@@ -35,7 +35,11 @@ type player struct {
 }
 
 func newPlayer(s *scenario.Scenario, self int) (*player, error) {
-	agent, err := agents.New(s.Agent(self))
+	config, err := s.Agent(self)
+	if err != nil {
+		return nil, err
+	}
+	agent, err := agents.New(config)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", s.Players[self].Name, err)
 	}

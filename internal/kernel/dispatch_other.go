@@ -21,3 +21,17 @@ func maxAbs(v []float64) float64 { return maxAbsGo(v) }
 func transpose(dst, src []float64, stride int) { transposeGo(dst, src, stride) }
 
 func sandwich4(_, _, _ []float64, _, _ int) bool { return false }
+
+func laneProduct(p *LaneProduct, dst, start []float64, scale float64, a, b []float64) {
+	laneProductGo(p, dst, start, scale, a, b)
+}
+
+func laneSquares(dst *Lane, x, left, right []float64) { laneSquaresGo(dst, x, left, right) }
+
+func laneEliminate(a []float64, least *Lane, side, stride int) {
+	laneEliminateGo(a, least, side, stride)
+}
+
+func planarNewton(p, a, q, root []float64, squares, margin *Lane) {
+	planarNewtonGo(p, a, q, root, squares, margin)
+}

@@ -6,6 +6,8 @@ import "math"
 type Inverter struct {
 	// Pivots are the sizes of the last inversion's pivots. Their product is that of the determinant.
 	Pivots []float64
+	// Negative is the sign of that determinant.
+	Negative bool
 
 	n, stride    int
 	swaps        []int
@@ -36,6 +38,7 @@ func NewInverter(n int) *Inverter {
 
 // Invert reports false for a singular matrix.
 func (v *Inverter) Invert(a []float64) bool {
+	v.Negative = false
 	if v.panel == nil && !v.eliminate(a, v.stride, 0, v.n) {
 		return false
 	}
@@ -76,6 +79,7 @@ func (v *Inverter) eliminate(a []float64, width, first, count int) bool {
 			return false
 		}
 		v.swaps[k], v.Pivots[k] = best, size
+		v.Negative = v.Negative != ((factors[best] < 0) != (best != k))
 		scale, pivotRow := 1/factors[best], a[best*width:][:width]
 		for j, entry := range pivotRow {
 			row[j] = scale * entry

@@ -193,7 +193,8 @@ func TestInvertGivesTheIdentity(t *testing.T) {
 			inverter := NewInverter(n)
 			require.True(t, inverter.Invert(inverse))
 			Mul(got, a, inverse, n, stride)
-			logDet, _ := mat.LogDet(m)
+			logDet, sign := mat.LogDet(m)
+			require.Equal(t, sign < 0, inverter.Negative)
 			for i, pivot := range inverter.Pivots {
 				got[i*stride+i]--
 				logDet -= math.Log(pivot)

@@ -14,6 +14,21 @@ func extendedProductAVX512(high *float64, low *float64, a *float64, b *float64, 
 func combineAVX512(dst *float64, x *float64, y *float64, count int, alpha float64, beta float64)
 
 //go:noescape
+func laneProductAVX512(dst *float64, start *float64, a *float64, b *float64, rows int, inner int, cols int, dstRow int, aRow int, aCol int, bRow int, bCol int, scale float64)
+
+//go:noescape
+func laneSymmetricProductAVX512(dst *float64, start *float64, a *float64, b *float64, rows int, inner int, cols int, dstRow int, aRow int, aCol int, bRow int, bCol int, scale float64)
+
+//go:noescape
+func laneSquaresAVX512(dst *float64, x *float64, left *float64, right *float64, side int)
+
+//go:noescape
+func laneEliminateAVX512(a *float64, least *float64, side int, rowBytes int)
+
+//go:noescape
+func planarNewtonAVX512(p *float64, a *float64, q *float64, root *float64, squares *float64, margin *float64, limits *float64)
+
+//go:noescape
 func productAVX2(dst *float64, a *float64, b *float64, rows int, inner int, cols int, dstRow int, aRow int, aCol int, bRow int, scale float64, add bool)
 
 //go:noescape
@@ -21,6 +36,21 @@ func extendedProductAVX2(high *float64, low *float64, a *float64, b *float64, ro
 
 //go:noescape
 func combineAVX2(dst *float64, x *float64, y *float64, count int, alpha float64, beta float64)
+
+//go:noescape
+func laneProductAVX2(dst *float64, start *float64, a *float64, b *float64, rows int, inner int, cols int, dstRow int, aRow int, aCol int, bRow int, bCol int, scale float64)
+
+//go:noescape
+func laneSymmetricProductAVX2(dst *float64, start *float64, a *float64, b *float64, rows int, inner int, cols int, dstRow int, aRow int, aCol int, bRow int, bCol int, scale float64)
+
+//go:noescape
+func laneSquaresAVX2(dst *float64, x *float64, left *float64, right *float64, side int)
+
+//go:noescape
+func laneEliminateAVX2(a *float64, least *float64, side int, rowBytes int)
+
+//go:noescape
+func planarNewtonAVX2(p *float64, a *float64, q *float64, root *float64, squares *float64, margin *float64, limits *float64)
 
 //go:noescape
 func matVecAVX2(dst *float64, a *float64, x *float64, rows int, cols int, scale float64)

@@ -1,5 +1,7 @@
 package kernel
 
+import "math"
+
 // shortVector is the length below which Go is done before a call of the assembly would be.
 const shortVector = 8
 
@@ -159,4 +161,21 @@ func AddCongruence(dst, k, w, work []float64, n int) {
 			dst[i*n+j] = dst[j*n+i]
 		}
 	}
+}
+
+// AddOuter adds scale·x·yᵀ to a matrix whose rows are stride apart, and which may be part of a larger one.
+func AddOuter(dst []float64, stride int, scale float64, x, y []float64) {
+	if len(x) > 0 && len(y) > 0 {
+		product(dst, x, y, &shape{len(x), 1, len(y), stride, 1, 0, 0}, scale, true)
+	}
+}
+
+// Norm returns the Euclidean length of v, which for a matrix is its Frobenius norm. It may overflow.
+func Norm(v []float64) float64 { return math.Sqrt(Dot(v, v)) }
+
+// Dot returns the sum of the products of the entries of x and y.
+func Dot(x, y []float64) float64 {
+	var sum [1]float64
+	MatVec(sum[:], 1, x, y)
+	return sum[0]
 }

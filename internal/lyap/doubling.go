@@ -16,6 +16,12 @@ const (
 	retuneAfter = 32
 	// trustedGrowth bounds the transient of the powers, whose square multiplies the rounding error.
 	trustedGrowth = 8
+	// trustedLevels bounds the squarings, each of which doubles the rounding error of the slowest mode.
+	trustedLevels = 14
+	// hopelessGrowth is a transient that shows A to be unstable, or leaves no digits.
+	hopelessGrowth = 1e7
+	// usualFactors is the room for powers that a solver starts with.
+	usualFactors = 13
 )
 
 // Work is scratch space that any number of Doublings of one size may share.
@@ -36,12 +42,13 @@ func NewWork(n int) *Work {
 // With E = (A − pI)⁻¹ and M = I + 2pE, the solution is the sum over k of
 // (Mᵀ)ᵏ·2p·EᵀQE·Mᵏ, and each stored power M, M², M⁴, … doubles the terms summed
 // (Smith's method). It is all products, and the decay of the powers proves A stable.
-// Up to 2×2 a closed form serves instead.
+// Up to 2×2 a closed form serves instead. In discrete time M is A itself, and Q the first term.
 type Doubling struct {
 	// A is the block that the next Factorize reads.
 	A []float64
 
 	n, stride           int
+	discrete            bool
 	work                *Work
 	factors             []float64 // √(2p)·E, and then the powers
 	levels, roughLevels int
@@ -56,12 +63,29 @@ func NewDoubling(n int, work *Work) *Doubling {
 	stride := kernel.Stride(n)
 	d := &Doubling{A: make([]float64, stride*stride), n: n, stride: stride, work: work}
 	if n > 2 {
-		d.factors = make([]float64, 13*stride*stride)
+		d.factors = make([]float64, usualFactors*stride*stride)
 	}
 	return d
 }
 
+// NewDiscreteDoubling returns a solver for AᵀXA − X + Q = 0 and its dual.
+func NewDiscreteDoubling(n int, work *Work) *Doubling {
+	stride := kernel.Stride(n)
+	d := &Doubling{A: make([]float64, stride*stride), n: n, stride: stride, work: work, discrete: true}
+	d.factors = make([]float64, usualFactors*stride*stride)
+	for i := range n {
+		d.factors[i*stride+i] = 1
+	}
+	return d
+}
+
+// closedForm reports whether the equation is small enough to need no powers.
+func (d *Doubling) closedForm() bool { return d.n <= 2 && !d.discrete }
+
 func (d *Doubling) factor(i int) []float64 { return d.factors[i*len(d.A):][:len(d.A)] }
+
+// Shift returns the p of the last factorisation.
+func (d *Doubling) Shift() float64 { return d.shift }
 
 // Follow takes the shift of a solver whose matrix is close to the next one. Nil forgets the shift.
 func (d *Doubling) Follow(other *Doubling) {
@@ -74,10 +98,15 @@ func (d *Doubling) Follow(other *Doubling) {
 
 // Factorize prepares the solves, and reports whether A is safely stable.
 func (d *Doubling) Factorize() bool {
-	if d.n <= 2 {
+	if d.discrete {
+		copy(d.factor(1), d.A)
+		return d.square()
+	}
+	if d.closedForm() {
 		return d.factorizeSmall()
 	}
-	if d.age++; d.shift > 0 && d.age < retuneAfter && d.square() && d.levels <= d.tunedLevels+1 {
+	d.age++
+	if d.shift > 0 && d.age < retuneAfter && d.transform() && d.square() && d.levels <= d.tunedLevels+1 {
 		return true
 	}
 	// The geometric mean of the poles' sizes is a good shift, and free of units.
@@ -91,12 +120,13 @@ func (d *Doubling) Factorize() bool {
 		logDet += math.Log(pivot)
 	}
 	d.shift, d.age = math.Exp(logDet/float64(d.n)), 0
-	ok := d.square()
+	ok := d.transform() && d.square()
 	d.tunedLevels = d.levels
 	return ok
 }
 
-func (d *Doubling) square() bool {
+// transform sets the first two factors, by the Cayley transform for the shift.
+func (d *Doubling) transform() bool {
 	n, stride, inverse := d.n, d.stride, d.factor(0)
 	copy(inverse, d.A)
 	for i := range n {
@@ -106,12 +136,17 @@ func (d *Doubling) square() bool {
 		return false
 	}
 	power, root := d.factor(1), math.Sqrt(2*d.shift)
-	for i, v := range inverse {
-		power[i], inverse[i] = 2*d.shift*v, root*v
-	}
+	kernel.Combine(power, d.shift, inverse, d.shift, inverse)
+	kernel.Combine(inverse, root, inverse, 0, inverse)
 	for i := range n {
 		power[i*stride+i]++
 	}
+	return true
+}
+
+// square stores the powers of M, and reports whether they die out.
+func (d *Doubling) square() bool {
+	n, stride, power := d.n, d.stride, d.factor(1)
 	d.growth = 0
 	for d.levels = 1; d.levels < maxLevels; d.levels++ {
 		// The diagonal does not depend on the states' units.
@@ -121,13 +156,18 @@ func (d *Doubling) square() bool {
 				diagonal = v
 			}
 		}
-		if diagonal > rough || d.levels == 1 {
+		// A small diagonal proves nothing: a shift register has none at all.
+		size := diagonal
+		if diagonal <= rough {
+			size = kernel.MaxAbs(power)
+		}
+		if size > rough || d.levels == 1 {
 			d.roughLevels = d.levels
 		}
-		if diagonal < negligible && kernel.MaxAbs(power) < negligible {
+		if size < negligible {
 			return true
 		}
-		if !(diagonal < 1e7) {
+		if !(diagonal < hopelessGrowth) {
 			return false
 		}
 		if diagonal > d.growth {
@@ -144,7 +184,7 @@ func (d *Doubling) square() bool {
 }
 
 // Delicate reports whether Solve may lose more than about three digits.
-func (d *Doubling) Delicate() bool { return d.growth > trustedGrowth || d.levels > 14 }
+func (d *Doubling) Delicate() bool { return d.growth > trustedGrowth || d.levels > trustedLevels }
 
 // Solve sets x to the X of AᵀX + XA + Q = 0, or with dual of AX + XAᵀ + Q = 0.
 // The block q is symmetric, and x is so up to rounding.
@@ -154,7 +194,7 @@ func (d *Doubling) Solve(x, q []float64, dual bool) { d.solve(x, q, dual, d.leve
 func (d *Doubling) SolveRoughly(x, q []float64) { d.solve(x, q, false, d.roughLevels) }
 
 func (d *Doubling) solve(x, q []float64, dual bool, levels int) {
-	if d.n <= 2 {
+	if d.closedForm() {
 		d.solveSmall(x, q, dual)
 		return
 	}
@@ -162,7 +202,7 @@ func (d *Doubling) solve(x, q []float64, dual bool, levels int) {
 }
 
 // SolveRefined is Solve followed by corrections from an extended-precision
-// residual. It reports whether they converged.
+// residual, in continuous time. It reports whether they converged.
 func (d *Doubling) SolveRefined(x, q []float64, dual bool) bool {
 	d.Solve(x, q, dual)
 	residual, step := d.work.residual, d.work.step

@@ -158,15 +158,6 @@ func Gap(got, want mat.Matrix) float64 {
 // Dot returns tr(aᵀb).
 func Dot(a, b mat.Matrix) float64 { return floats.Dot(Flat(a), Flat(b)) }
 
-// Eigenvalues returns the eigenvalues of m, or nil if they cannot be computed.
-func Eigenvalues(m mat.Matrix) []complex128 {
-	var eigen mat.Eigen
-	if !kernel.Finite(MaxAbs(m)) || !eigen.Factorize(m, mat.EigenNone) {
-		return nil
-	}
-	return eigen.Values(nil)
-}
-
 // SymEigen returns the eigenvalues of m in ascending order, with the eigenvectors as columns.
 func SymEigen(m mat.Symmetric) (values []float64, vectors *mat.Dense, ok bool) {
 	var eigen mat.EigenSym

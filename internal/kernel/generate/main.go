@@ -14,6 +14,11 @@ func main() {
 		set.product()
 		set.extendedProduct()
 		set.combine()
+		set.laneProduct("laneProduct", false)
+		set.laneProduct("laneSymmetricProduct", true)
+		set.laneSquares()
+		set.laneEliminate()
+		set.planarNewton()
 	}
 	// These gain nothing from wider vectors at the sizes that they meet.
 	avx2.matVec()

@@ -24,8 +24,8 @@ var (
 	avx512 = instructionSet{name: "AVX512", width: 8, registers: 32, spec: reg.S512}
 )
 
-// counting holds the integers 0 to 7, and magnitude every bit but the sign.
-var counting, magnitude Mem
+// counting holds the integers 0 to 7, magnitude every bit but the sign, and unit the number one.
+var counting, magnitude, unit Mem
 
 func declareConstants() {
 	counting = GLOBL("counting", RODATA|NOPTR)
@@ -33,6 +33,7 @@ func declareConstants() {
 		DATA(i*entry, U64(i))
 	}
 	magnitude = ConstData("magnitude", U64(1<<63-1))
+	unit = ConstData("unit", F64(1))
 }
 
 // function starts a kernel, whose name ends in that of the instruction set.

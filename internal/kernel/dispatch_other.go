@@ -35,3 +35,5 @@ func laneEliminate(a []float64, least *Lane, side, stride int) {
 func planarNewton(p, a, q, root []float64, squares, margin *Lane) {
 	planarNewtonGo(p, a, q, root, squares, margin)
 }
+
+func planarLyapunov(x, c, q []float64, upper, lower int) { planarLyapunovGo(x, c, q, upper, lower) }

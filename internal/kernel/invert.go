@@ -58,6 +58,15 @@ func (v *Inverter) Invert(a []float64) bool {
 	return true
 }
 
+// MeanPivot returns the geometric mean of the pivots' sizes, which is that of the eigenvalues' sizes.
+func (v *Inverter) MeanPivot() float64 {
+	logDet := 0.0
+	for _, pivot := range v.Pivots {
+		logDet += math.Log(pivot)
+	}
+	return math.Exp(logDet / float64(v.n))
+}
+
 // eliminate clears count columns of the packed n×width a, with their pivots in the rows from first on.
 // Each cleared column takes the matching column of the elimination's own matrix.
 func (v *Inverter) eliminate(a []float64, width, first, count int) bool {

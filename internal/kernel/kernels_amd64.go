@@ -29,6 +29,9 @@ func laneEliminateAVX512(a *float64, least *float64, side int, rowBytes int)
 func planarNewtonAVX512(p *float64, a *float64, q *float64, root *float64, squares *float64, margin *float64, limits *float64)
 
 //go:noescape
+func planarLyapunovAVX512(x *float64, c *float64, q *float64, upper *float64, lower *float64)
+
+//go:noescape
 func productAVX2(dst *float64, a *float64, b *float64, rows int, inner int, cols int, dstRow int, aRow int, aCol int, bRow int, scale float64, add bool)
 
 //go:noescape
@@ -51,6 +54,9 @@ func laneEliminateAVX2(a *float64, least *float64, side int, rowBytes int)
 
 //go:noescape
 func planarNewtonAVX2(p *float64, a *float64, q *float64, root *float64, squares *float64, margin *float64, limits *float64)
+
+//go:noescape
+func planarLyapunovAVX2(x *float64, c *float64, q *float64, upper *float64, lower *float64)
 
 //go:noescape
 func matVecAVX2(dst *float64, a *float64, x *float64, rows int, cols int, scale float64)

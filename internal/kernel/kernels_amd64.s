@@ -4316,11 +4316,12 @@ TEXT ·planarNewtonAVX512(SB), NOSPLIT, $0-56
 	MOVQ         margin+40(FP), CX
 	VMOVUPD      Z20, (CX)
 
-	// Minus the step, from the adjugate of C.
+	// The step.
 	VBROADCASTSD unit<>+0(SB), Z20
-	VMOVUPD      Z30, Z22
-	VADDPD       Z30, Z22, Z22
-	VMULPD       Z23, Z22, Z22
+	VXORPD       Z22, Z22, Z22
+	VMOVUPD      Z30, Z18
+	VADDPD       Z30, Z18, Z18
+	VFNMADD231PD Z23, Z18, Z22
 	VDIVPD       Z22, Z20, Z20
 	VMOVUPD      Z29, Z30
 	VMULPD       Z24, Z30, Z30
@@ -4352,11 +4353,11 @@ TEXT ·planarNewtonAVX512(SB), NOSPLIT, $0-56
 
 	// The new P, and the step's size against its diagonal.
 	VMOVUPD      (AX), Z30
-	VSUBPD       Z18, Z30, Z30
+	VADDPD       Z18, Z30, Z30
 	VMOVUPD      192(AX), Z22
-	VSUBPD       Z17, Z22, Z22
+	VADDPD       Z17, Z22, Z22
 	VMOVUPD      64(AX), Z20
-	VSUBPD       Z21, Z20, Z20
+	VADDPD       Z21, Z20, Z20
 	VMOVUPD      Z20, 64(AX)
 	VMOVUPD      Z20, 128(AX)
 	VMOVUPD      Z30, (AX)
@@ -4397,6 +4398,70 @@ TEXT ·planarNewtonAVX512(SB), NOSPLIT, $0-56
 	VFMADD231PD  Z26, Z25, Z24
 	MOVQ         squares+32(FP), AX
 	VMOVUPD      Z24, (AX)
+	VZEROUPPER
+	RET
+
+// func planarLyapunovAVX512(x *float64, c *float64, q *float64, upper *float64, lower *float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·planarLyapunovAVX512(SB), NOSPLIT, $0-40
+	MOVQ         x+0(FP), AX
+	MOVQ         c+8(FP), CX
+	MOVQ         q+16(FP), DX
+	MOVQ         upper+24(FP), BX
+	MOVQ         lower+32(FP), SI
+	VMOVUPD      (CX), Z31
+	VADDPD       192(CX), Z31, Z31
+	VMOVUPD      (CX), Z30
+	VMULPD       192(CX), Z30, Z30
+	VMOVUPD      (BX), Z29
+	VFNMADD231PD (SI), Z29, Z30
+	VBROADCASTSD unit<>+0(SB), Z29
+	VXORPD       Z28, Z28, Z28
+	VMOVUPD      Z31, Z27
+	VADDPD       Z31, Z27, Z27
+	VFNMADD231PD Z30, Z27, Z28
+	VDIVPD       Z28, Z29, Z29
+	VMOVUPD      (DX), Z31
+	VMULPD       192(CX), Z31, Z31
+	VMOVUPD      64(DX), Z28
+	VFNMADD231PD (SI), Z28, Z31
+	VMOVUPD      64(DX), Z28
+	VMULPD       192(CX), Z28, Z28
+	VMOVUPD      192(DX), Z27
+	VFNMADD231PD (SI), Z27, Z28
+	VMOVUPD      Z30, Z27
+	VMULPD       (DX), Z27, Z27
+	VMOVUPD      192(CX), Z26
+	VFMADD231PD  Z31, Z26, Z27
+	VMOVUPD      (SI), Z31
+	VFNMADD231PD Z28, Z31, Z27
+	VMULPD       Z29, Z27, Z27
+	VMOVUPD      64(DX), Z28
+	VMULPD       (CX), Z28, Z28
+	VMOVUPD      (DX), Z31
+	VFNMADD231PD (BX), Z31, Z28
+	VMOVUPD      192(DX), Z31
+	VMULPD       (CX), Z31, Z31
+	VMOVUPD      64(DX), Z26
+	VFNMADD231PD (BX), Z26, Z31
+	VMOVUPD      Z30, Z26
+	VMULPD       64(DX), Z26, Z26
+	VMOVUPD      192(CX), Z25
+	VFMADD231PD  Z28, Z25, Z26
+	VMOVUPD      (SI), Z25
+	VFNMADD231PD Z31, Z25, Z26
+	VMULPD       Z29, Z26, Z26
+	VMOVUPD      Z30, Z25
+	VMULPD       192(DX), Z25, Z25
+	VMOVUPD      (CX), Z24
+	VFMADD231PD  Z31, Z24, Z25
+	VMOVUPD      (BX), Z24
+	VFNMADD231PD Z28, Z24, Z25
+	VMULPD       Z29, Z25, Z25
+	VMOVUPD      Z27, (AX)
+	VMOVUPD      Z26, 64(AX)
+	VMOVUPD      Z26, 128(AX)
+	VMOVUPD      Z25, 192(AX)
 	VZEROUPPER
 	RET
 
@@ -7265,11 +7330,12 @@ TEXT ·planarNewtonAVX2(SB), NOSPLIT, $0-56
 	MOVQ         margin+40(FP), CX
 	VMOVUPD      Y4, (CX)
 
-	// Minus the step, from the adjugate of C.
+	// The step.
 	VBROADCASTSD unit<>+0(SB), Y4
-	VMOVUPD      Y14, Y6
-	VADDPD       Y14, Y6, Y6
-	VMULPD       Y7, Y6, Y6
+	VXORPD       Y6, Y6, Y6
+	VMOVUPD      Y14, Y2
+	VADDPD       Y14, Y2, Y2
+	VFNMADD231PD Y7, Y2, Y6
 	VDIVPD       Y6, Y4, Y4
 	VMOVUPD      Y13, Y14
 	VMULPD       Y8, Y14, Y14
@@ -7301,11 +7367,11 @@ TEXT ·planarNewtonAVX2(SB), NOSPLIT, $0-56
 
 	// The new P, and the step's size against its diagonal.
 	VMOVUPD      (AX), Y14
-	VSUBPD       Y2, Y14, Y14
+	VADDPD       Y2, Y14, Y14
 	VMOVUPD      192(AX), Y6
-	VSUBPD       Y1, Y6, Y6
+	VADDPD       Y1, Y6, Y6
 	VMOVUPD      64(AX), Y4
-	VSUBPD       Y5, Y4, Y4
+	VADDPD       Y5, Y4, Y4
 	VMOVUPD      Y4, 64(AX)
 	VMOVUPD      Y4, 128(AX)
 	VMOVUPD      Y14, (AX)
@@ -7346,6 +7412,70 @@ TEXT ·planarNewtonAVX2(SB), NOSPLIT, $0-56
 	VFMADD231PD  Y10, Y9, Y8
 	MOVQ         squares+32(FP), AX
 	VMOVUPD      Y8, (AX)
+	VZEROUPPER
+	RET
+
+// func planarLyapunovAVX2(x *float64, c *float64, q *float64, upper *float64, lower *float64)
+// Requires: AVX, FMA3
+TEXT ·planarLyapunovAVX2(SB), NOSPLIT, $0-40
+	MOVQ         x+0(FP), AX
+	MOVQ         c+8(FP), CX
+	MOVQ         q+16(FP), DX
+	MOVQ         upper+24(FP), BX
+	MOVQ         lower+32(FP), SI
+	VMOVUPD      (CX), Y15
+	VADDPD       192(CX), Y15, Y15
+	VMOVUPD      (CX), Y14
+	VMULPD       192(CX), Y14, Y14
+	VMOVUPD      (BX), Y13
+	VFNMADD231PD (SI), Y13, Y14
+	VBROADCASTSD unit<>+0(SB), Y13
+	VXORPD       Y12, Y12, Y12
+	VMOVUPD      Y15, Y11
+	VADDPD       Y15, Y11, Y11
+	VFNMADD231PD Y14, Y11, Y12
+	VDIVPD       Y12, Y13, Y13
+	VMOVUPD      (DX), Y15
+	VMULPD       192(CX), Y15, Y15
+	VMOVUPD      64(DX), Y12
+	VFNMADD231PD (SI), Y12, Y15
+	VMOVUPD      64(DX), Y12
+	VMULPD       192(CX), Y12, Y12
+	VMOVUPD      192(DX), Y11
+	VFNMADD231PD (SI), Y11, Y12
+	VMOVUPD      Y14, Y11
+	VMULPD       (DX), Y11, Y11
+	VMOVUPD      192(CX), Y10
+	VFMADD231PD  Y15, Y10, Y11
+	VMOVUPD      (SI), Y15
+	VFNMADD231PD Y12, Y15, Y11
+	VMULPD       Y13, Y11, Y11
+	VMOVUPD      64(DX), Y12
+	VMULPD       (CX), Y12, Y12
+	VMOVUPD      (DX), Y15
+	VFNMADD231PD (BX), Y15, Y12
+	VMOVUPD      192(DX), Y15
+	VMULPD       (CX), Y15, Y15
+	VMOVUPD      64(DX), Y10
+	VFNMADD231PD (BX), Y10, Y15
+	VMOVUPD      Y14, Y10
+	VMULPD       64(DX), Y10, Y10
+	VMOVUPD      192(CX), Y9
+	VFMADD231PD  Y12, Y9, Y10
+	VMOVUPD      (SI), Y9
+	VFNMADD231PD Y15, Y9, Y10
+	VMULPD       Y13, Y10, Y10
+	VMOVUPD      Y14, Y9
+	VMULPD       192(DX), Y9, Y9
+	VMOVUPD      (CX), Y8
+	VFMADD231PD  Y15, Y8, Y9
+	VMOVUPD      (BX), Y8
+	VFNMADD231PD Y12, Y8, Y9
+	VMULPD       Y13, Y9, Y9
+	VMOVUPD      Y11, (AX)
+	VMOVUPD      Y10, 64(AX)
+	VMOVUPD      Y10, 128(AX)
+	VMOVUPD      Y9, 192(AX)
 	VZEROUPPER
 	RET
 

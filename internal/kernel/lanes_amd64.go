@@ -81,3 +81,18 @@ func planarNewton(p, a, q, root []float64, squares, margin *Lane) {
 		planarNewtonGo(p, a, q, root, squares, margin)
 	}
 }
+
+func planarLyapunov(x, c, q []float64, upper, lower int) {
+	const last = 4*Lanes - 1
+	_, _, _ = x[last], c[last], q[last]
+	switch active {
+	case avx512:
+		planarLyapunovAVX512(&x[0], &c[0], &q[0], &c[upper*Lanes], &c[lower*Lanes])
+	case avx2:
+		for l := 0; l < Lanes; l += narrow {
+			planarLyapunovAVX2(&x[l], &c[l], &q[l], &c[upper*Lanes+l], &c[lower*Lanes+l])
+		}
+	default:
+		planarLyapunovGo(x, c, q, upper, lower)
+	}
+}

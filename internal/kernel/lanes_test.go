@@ -157,3 +157,27 @@ func TestPlanarNewtonMatchesThePortableKernel(t *testing.T) {
 		require.Greater(t, stable, 100)
 	})
 }
+
+func TestPlanarLyapunovSolvesItsEquation(t *testing.T) {
+	eachSet(t, func(t *testing.T, random *rand.Rand) {
+		for _, dual := range []bool{false, true} {
+			c, q, x := normal(random, 4*Lanes), normal(random, 4*Lanes), make([]float64, 4*Lanes)
+			copy(q[2*Lanes:3*Lanes], q[Lanes:])
+			for lane := range Lanes {
+				c[lane], c[3*Lanes+lane] = c[lane]-5, c[3*Lanes+lane]-5 // the formula is for stable matrices
+			}
+			PlanarLyapunov(x, c, q, dual)
+			for lane := range Lanes {
+				var loop mat.Matrix = laneOf(c, lane, 2, 2)
+				if dual {
+					loop = loop.T()
+				}
+				var half, sum mat.Dense
+				half.Mul(laneOf(x, lane, 2, 2), loop)
+				sum.Add(&half, half.T())
+				sum.Add(&sum, laneOf(q, lane, 2, 2))
+				require.Less(t, mat.Norm(&sum, 1), 1e-14*mat.Norm(&half, 1))
+			}
+		}
+	})
+}

@@ -83,3 +83,21 @@ func planarNewtonGo(ps, as, qs, roots []float64, squares, margin *Lane) {
 		squares[l], margin[l] = PlanarSquares(x00, x01, x11, p00, p11), c.Margin()
 	}
 }
+
+// PlanarLyapunov sets x to the [Planar.Lyapunov] of interleaved matrices c, or with dual of their transposes.
+func PlanarLyapunov(x, c, q []float64, dual bool) {
+	upper, lower := 1, 2
+	if dual {
+		upper, lower = lower, upper
+	}
+	planarLyapunov(x, c, q, upper, lower)
+}
+
+// planarLyapunovGo takes c's off-diagonal entries from the given places.
+func planarLyapunovGo(x, c, q []float64, upper, lower int) {
+	for l := range Lanes {
+		loop := Planar{c[l], c[upper*Lanes+l], c[lower*Lanes+l], c[3*Lanes+l]}
+		x[l], x[Lanes+l], x[3*Lanes+l] = loop.Lyapunov(q[l], q[Lanes+l], q[3*Lanes+l])
+		x[2*Lanes+l] = x[Lanes+l]
+	}
+}

@@ -84,9 +84,6 @@ func (d *Doubling) closedForm() bool { return d.n <= 2 && !d.discrete }
 
 func (d *Doubling) factor(i int) []float64 { return d.factors[i*len(d.A):][:len(d.A)] }
 
-// Shift returns the p of the last factorisation.
-func (d *Doubling) Shift() float64 { return d.shift }
-
 // Follow takes the shift of a solver whose matrix is close to the next one. Nil forgets the shift.
 func (d *Doubling) Follow(other *Doubling) {
 	if other == nil {
@@ -115,11 +112,7 @@ func (d *Doubling) Factorize() bool {
 	if !d.work.inverter.Invert(inverse) {
 		return false
 	}
-	logDet := 0.0
-	for _, pivot := range d.work.inverter.Pivots {
-		logDet += math.Log(pivot)
-	}
-	d.shift, d.age = math.Exp(logDet/float64(d.n)), 0
+	d.shift, d.age = d.work.inverter.MeanPivot(), 0
 	ok := d.transform() && d.square()
 	d.tunedLevels = d.levels
 	return ok

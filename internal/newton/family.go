@@ -20,13 +20,15 @@ type Family struct {
 	// Gain is the packed R⁻¹Bᵀ, which turns P into K.
 	Gain []float64
 
-	n, stride, rank int
-	root            []float64 // F, with FFᵀ = BR⁻¹Bᵀ; forming that product would cost accuracy
-	cold            ColdSolver
-	work            *lyap.Work
+	stepper
+	rank           int
+	root           []float64 // F, with FFᵀ = BR⁻¹Bᵀ; forming that product would cost accuracy
+	rootT, factors []float64 // packed: Fᵀ, and the Cholesky factors of R
+	cold           ColdSolver
+	work           *lyap.Work
 
-	q, rootP, drift, half, residual, step, weights []float64
-	exactRootP                                     []kernel.Extended
+	q, rootP, drift, half, residual, step []float64
+	exactRootP                            []kernel.Extended
 }
 
 // NewFamily returns the family for b and the factorised R.
@@ -35,28 +37,56 @@ func NewFamily(b mat.Matrix, r *mat.Cholesky, cold ColdSolver) *Family {
 	stride := kernel.Stride(n)
 	block := func() []float64 { return make([]float64, stride*stride) }
 	f := &Family{
-		n: n, stride: stride, rank: min(n, m), root: block(), cold: cold, work: lyap.NewWork(n),
+		stepper: newStepper(n), rank: min(n, m), root: block(), cold: cold, work: lyap.NewWork(n),
 		q: block(), rootP: block(), drift: block(), half: block(), residual: block(), step: block(),
-		weights: make([]float64, n), exactRootP: make([]kernel.Extended, n*n),
+		exactRootP: make([]kernel.Extended, n*n),
 	}
-	// Both solves fail only by warning of a condition that the caller has accepted.
-	var gain, rootT mat.Dense
-	var lower mat.TriDense
-	_ = r.SolveTo(&gain, b.T())
-	r.LTo(&lower)
-	_ = lower.SolveTo(&rootT, false, b.T())
-	f.Gain = matrix.Flat(&gain)
+	f.Gain, f.rootT, f.factors = make([]float64, m*n), make([]float64, m*n), make([]float64, m*m)
+	upper := r.RawU()
+	for i := range m {
+		for j := i; j < m; j++ {
+			f.factors[i*m+j], f.factors[j*m+i] = upper.At(i, j), upper.At(i, j)
+		}
+	}
+	f.setInputs(matrix.Flat(b))
+	return f
+}
+
+// Reset sets a packed B and a packed, symmetric R of the same sizes as before, and reports whether R is positive
+// definite. Unless there are more inputs than states, it does not allocate. Each of
+// the family's Solvers needs a SetA or a Start before its next use, and each Stack a SetFamily.
+func (f *Family) Reset(b, r []float64) bool {
+	copy(f.factors, r)
+	if kernel.Cholesky(f.factors, len(f.Gain)/f.n) == 0 {
+		return false
+	}
+	f.setInputs(b)
+	return true
+}
+
+// setInputs sets the gain and the root from B and the factors of R = LLᵀ. The root is B·L⁻ᵀ.
+func (f *Family) setInputs(b []float64) {
+	n, m, rootT := f.n, len(f.Gain)/f.n, f.rootT
+	for i := range n {
+		for j := range m {
+			rootT[j*n+i] = b[i*m+j]
+		}
+	}
+	kernel.SolveLower(rootT, f.factors, m)
+	copy(f.Gain, rootT)
+	kernel.SolveUpper(f.Gain, f.factors, m)
 	if m > n {
+		// The triangle of a QR factorisation is a root with fewer columns.
 		var qr mat.QR
-		qr.Factorize(&rootT)
-		qr.RTo(&rootT)
+		tall := mat.NewDense(m, n, rootT)
+		qr.Factorize(tall)
+		qr.RTo(tall)
 	}
 	for i := range n {
 		for j := range f.rank {
-			f.root[i*stride+j] = rootT.At(j, i)
+			f.root[i*f.stride+j] = rootT[j*n+i]
 		}
 	}
-	return f
 }
 
 // evaluate sets f.residual to the equation's residual at p, and f.drift to FFᵀP.
@@ -67,10 +97,8 @@ func (f *Family) evaluate(a, p []float64) {
 	}
 	n, stride := f.n, f.stride
 	f.feedback(p)
-	half, drift := f.half[:len(a)], f.drift[:len(a)]
-	for i, v := range a {
-		half[i] = v - drift[i]/2
-	}
+	half := f.half
+	kernel.Combine(half, 1, a, -0.5, f.drift)
 	copy(f.residual, f.q)
 	kernel.MulAdd(f.residual, p, half, n, stride)
 	kernel.MulTAdd(f.residual, half, p, n, stride)

@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	maxSteps = 30
+	// maxSteps sends a solve to the cold solver before the linear convergence to a marginal solution can end.
+	maxSteps = 16
 	// settled is the relative step that ends the iteration, and the distance
 	// that P may have from its factorisation.
 	settled = 1e-13
@@ -21,6 +22,16 @@ const (
 	// quadratic is the step below which Newton's method must converge fast,
 	// unless it has met the rounding error of the residual.
 	quadratic = 1e-6
+	// slowChord is the ratio of two steps beyond which an old factorisation has stopped paying.
+	slowChord = 0.01
+	// lostInRounding is a relative step that is not worth taking.
+	lostInRounding = 2e-15
+	// converging is the step below which the ratio of two steps foretells the next.
+	converging = 1e-2
+	// stalling is the ratio of two small steps that shows them to be rounding error.
+	stalling = 0.25
+	// roughError is the share of a step that a rough solve misses.
+	roughError = 1e-6
 )
 
 var errSingular = errors.New("the closed loop is too close to instability for its Lyapunov equation to be solved")
@@ -43,6 +54,9 @@ func (f *Family) NewSolver() *Solver {
 	return &Solver{family: f, a: make([]float64, size), p: make([]float64, size), loop: lyap.NewDoubling(f.n, f.work)}
 }
 
+// adopt moves the solver to a family of the same size. Its solution still serves as a start.
+func (s *Solver) adopt(f *Family) { s.family, s.factored = f, false }
+
 // SetA sets the packed A of the coming solves.
 func (s *Solver) SetA(a []float64) {
 	kernel.Pad(s.a, a, s.family.n, s.family.stride)
@@ -58,7 +72,8 @@ func (s *Solver) MoveA(a []float64, share float64) {
 // Follow starts the next solve from the solution of other, or from nothing if that is nil.
 func (s *Solver) Follow(other *Solver) {
 	s.factored = false
-	if s.started = other != nil && other.started; !s.started {
+	s.started = other != nil && other.started
+	if !s.started {
 		s.extended = false
 		s.loop.Follow(nil)
 		return
@@ -110,27 +125,29 @@ func (s *Solver) iterate() bool {
 		}
 		stale := s.factored && s.moved > settled
 		if !s.factored || stale && (s.moved > reusable || f.stride == 2 || s.careful()) {
-			if stale = false; !s.factorize() {
+			if !s.factorize() {
 				return false
 			}
+			stale = false
 		}
 		if s.careful() {
 			s.loop.Solve(f.step, f.residual, false)
 		} else {
 			s.loop.SolveRoughly(f.step, f.residual)
 		}
-		size := s.advance()
+		size := f.advance(s.p, f.step)
 		s.moved += size
 		switch shrink := size / previous; {
 		case size <= settled:
 			return true
 		case !(size < math.MaxFloat64):
 			return false
-		case previous < 1e-2 && size*(2*shrink+1e-6) < 2e-15 && !s.careful():
-			return true // the next step would be lost in rounding
-		case stale && shrink > 0.01:
+		case previous < converging && size*(2*shrink+roughError) < lostInRounding && !s.careful():
+			// The next step would be this one times the ratio, with a margin of two, plus what this one missed.
+			return true
+		case stale && shrink > slowChord:
 			s.factored, size = false, math.Inf(1)
-		case size < quadratic && shrink > 0.25:
+		case size < quadratic && shrink > stalling:
 			if s.extended {
 				return false
 			}
@@ -145,40 +162,9 @@ func (s *Solver) careful() bool { return s.extended || s.loop.Delicate() }
 
 // factorize takes the closed loop from the family's last feedback.
 func (s *Solver) factorize() bool {
-	closed, drift := s.loop.A[:len(s.a)], s.family.drift[:len(s.a)]
-	for i, v := range s.a {
-		closed[i] = v - drift[i]
-	}
+	kernel.Combine(s.loop.A, 1, s.a, -1, s.family.drift)
 	s.factored, s.moved = s.loop.Factorize(), 0
 	return s.factored
-}
-
-// advance adds the step to P and returns its size, entry (i, j) being measured
-// against √(PᵢᵢPⱼⱼ) so that the states' units do not matter.
-func (s *Solver) advance() float64 {
-	f := s.family
-	n, stride, p, step := f.n, f.stride, s.p, f.step
-	largest := 0.0
-	for i := range f.weights {
-		v := math.Abs(p[i*stride+i] + step[i*stride+i])
-		f.weights[i] = v
-		if v > largest {
-			largest = v
-		}
-	}
-	for i, v := range f.weights {
-		f.weights[i] = 1 / (v + 1e-15*largest + 1e-150)
-	}
-	var worst uint64 // squares order as their bits do, with NaN on top
-	for i, weight := range f.weights {
-		for j := i; j < n; j++ {
-			v := (step[i*stride+j] + step[j*stride+i]) / 2
-			p[i*stride+j] += v
-			p[j*stride+i] = p[i*stride+j]
-			worst = max(worst, math.Float64bits((v*weight)*(v*f.weights[j])))
-		}
-	}
-	return math.Sqrt(math.Float64frombits(worst))
 }
 
 // Lyapunov solves AcᵀX + XAc + Q = 0, or with dual AcX + XAcᵀ + Q = 0, where Ac

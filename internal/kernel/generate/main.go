@@ -19,6 +19,7 @@ func main() {
 		set.laneSquares()
 		set.laneEliminate()
 		set.planarNewton()
+		set.planarLyapunov()
 	}
 	// These gain nothing from wider vectors at the sizes that they meet.
 	avx2.matVec()

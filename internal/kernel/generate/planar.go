@@ -104,10 +104,41 @@ func planarMatrix(name string) (m [4]Mem) {
 	return m
 }
 
+// lyapunov emits kernel.Planar.Lyapunov for a matrix m. It drops its operands, and keeps its results.
+func (c *calculator) lyapunov(m [4]Op, trace, det, q00, q01, q11 Op) (x00, x01, x11 Op) {
+	m00, m01, m10, m11 := m[0], m[1], m[2], m[3]
+	scale := c.keep(c.div(c.broadcast(unit), c.less(c.zero(), c.add(trace, trace), det)))
+	c.drop(trace)
+	t00, t10 := c.less(c.mul(q00, m11), q01, m10), c.less(c.mul(q01, m11), q11, m10)
+	x00 = c.keep(c.mul(c.less(c.plus(c.mul(det, q00), m11, t00), m10, t10), scale))
+	t01, t11 := c.keep(c.less(c.mul(q01, m00), q00, m01)), c.keep(c.less(c.mul(q11, m00), q01, m01))
+	x01 = c.keep(c.mul(c.less(c.plus(c.mul(det, q01), m11, t01), m10, t11), scale))
+	x11 = c.keep(c.mul(c.less(c.plus(c.mul(det, q11), m00, t11), m01, t01), scale))
+	c.drop(m00, m01, m10, m11, q00, q01, q11, det, scale, t01, t11)
+	return x00, x01, x11
+}
+
+func (s instructionSet) calculator() *calculator {
+	return &calculator{free: s.pool().many(s.registers), kept: map[Op]bool{}}
+}
+
+// planarLyapunov emits kernel.PlanarLyapunov, which says where the off-diagonal entries are.
+func (s instructionSet) planarLyapunov() {
+	s.function("planarLyapunov", "func(x, c, q, upper, lower *float64)")
+	c, x, loop, q := s.calculator(), planarMatrix("x"), planarMatrix("c"), planarMatrix("q")
+	m := [4]Op{loop[0], planarMatrix("upper")[0], planarMatrix("lower")[0], loop[3]}
+	trace, det := c.keep(c.add(m[0], m[3])), c.keep(c.less(c.mul(m[0], m[3]), m[1], m[2]))
+	x00, x01, x11 := c.lyapunov(m, trace, det, q[0], q[1], q[3])
+	c.store(x00, x[0])
+	c.store(x01, x[1], x[2])
+	c.store(x11, x[3])
+	finish()
+}
+
 // planarNewton emits kernel.PlanarNewton. Its portable twin has the same names, and explains the formulas.
 func (s instructionSet) planarNewton() {
 	s.function("planarNewton", "func(p, a, q, root, squares, margin, limits *float64)")
-	c := &calculator{free: s.pool().many(s.registers), kept: map[Op]bool{}}
+	c := s.calculator()
 	p, a, q, root := planarMatrix("p"), planarMatrix("a"), planarMatrix("q"), planarMatrix("root")
 	limits := copyOf(argument("limits"))
 	limit := func(i int) Op { return c.broadcast(Mem{Base: limits, Disp: i * entry}) }
@@ -133,19 +164,12 @@ func (s instructionSet) planarNewton() {
 	margin = c.apply(VMINPD, margin, c.less(c.mul(trace, trace), limit(leastDamped), det))
 	c.store(margin, Mem{Base: copyOf(argument("margin"))})
 
-	Comment("Minus the step, from the adjugate of C.")
-	scale := c.keep(c.div(c.broadcast(unit), c.mul(c.add(trace, trace), det)))
-	c.drop(trace)
-	t00, t10 := c.less(c.mul(r00, c11), r01, c10), c.less(c.mul(r01, c11), r11, c10)
-	x00 := c.keep(c.mul(c.less(c.plus(c.mul(det, r00), c11, t00), c10, t10), scale))
-	t01, t11 := c.keep(c.less(c.mul(r01, c00), r00, c01)), c.keep(c.less(c.mul(r11, c00), r01, c01))
-	x01 := c.keep(c.mul(c.less(c.plus(c.mul(det, r01), c11, t01), c10, t11), scale))
-	x11 := c.keep(c.mul(c.less(c.plus(c.mul(det, r11), c00, t11), c01, t01), scale))
-	c.drop(c00, c01, c10, c11, r00, r01, r11, det, scale, t01, t11)
+	Comment("The step.")
+	x00, x01, x11 := c.lyapunov([4]Op{c00, c01, c10, c11}, trace, det, r00, r01, r11)
 
 	Comment("The new P, and the step's size against its diagonal.")
-	p00, p11 := c.keep(c.sub(p[0], x00)), c.keep(c.sub(p[3], x11))
-	c.store(c.sub(p[1], x01), p[1], p[2])
+	p00, p11 := c.keep(c.add(p[0], x00)), c.keep(c.add(p[3], x11))
+	c.store(c.add(p[1], x01), p[1], p[2])
 	c.store(p00, p[0])
 	c.store(p11, p[3])
 	least := c.keep(c.plus(limit(floor), limit(floorShare), c.add(c.abs(p00), c.abs(p11))))

@@ -1,0 +1,232 @@
+package newton
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/lqgames/pace/internal/kernel"
+)
+
+const (
+	// farMove is how far P may go before its weights and the shift are chosen anew.
+	farMove = 0.25
+	// roundingFloor is the largest step that is put down to rounding once the steps have stalled.
+	// A lane with a larger one needs a residual in extended precision.
+	roundingFloor = 5e-13
+	// No step is solved more roughly, or more finely, than this.
+	roughest, finest = 1e-2, 1e-9
+)
+
+// laneSet has a bit for each lane.
+type laneSet uint8
+
+func (s laneSet) has(lane int) bool { return s&(1<<lane) != 0 }
+
+func (s laneSet) first() int { return bits.TrailingZeros8(uint8(s)) }
+
+// worst returns the largest of the lanes' values, and drops from the set those that are not below the limit.
+func (s *laneSet) worst(values *kernel.Lane, limit float64) (largest float64) {
+	for lane, v := range values {
+		switch {
+		case !s.has(lane):
+		case !(v < limit):
+			*s &^= 1 << lane
+		case v > largest:
+			largest = v
+		}
+	}
+	return largest
+}
+
+// laneWork is what the batches of one stack share. Every matrix is interleaved.
+type laneWork struct {
+	n int
+	// root is Fᵀ, with a row for each input. For two states it is F itself, padded to a square.
+	root, identity                   []float64
+	rootP, closed, residual, half, x []float64
+	packed, block                    []float64 // not interleaved
+	inverter                         *kernel.Inverter
+
+	project, feedBack, gram kernel.LaneProduct // V = FᵀP, FV and VᵀV
+	product, productT       kernel.LaneProduct // XY and XYᵀ
+	symmetric, symmetricOfT kernel.LaneProduct // XY and XᵀY, where that is symmetric
+}
+
+func newLaneWork(n, rank int) *laneWork {
+	square := func() []float64 { return make([]float64, n*n*kernel.Lanes) }
+	full := kernel.NewLaneProduct(n, n, n)
+	w := &laneWork{
+		n: n, root: square(), identity: square(), rootP: square(), closed: square(), residual: square(),
+		half: square(), x: square(), packed: make([]float64, n*n),
+		block: make([]float64, kernel.Stride(n)*kernel.Stride(n)), inverter: kernel.NewInverter(n),
+		project: kernel.NewLaneProduct(rank, n, n), feedBack: kernel.NewLaneProduct(n, rank, n).LeftTransposed(),
+		gram:    kernel.NewLaneProduct(n, rank, n).LeftTransposed().Symmetric(),
+		product: full, productT: full.RightTransposed(),
+		symmetric: full.Symmetric(), symmetricOfT: full.LeftTransposed().Symmetric(),
+	}
+	for i := range n {
+		kernel.FillLanes(w.identity[i*(n+1)*kernel.Lanes:], []float64{1})
+	}
+	if w.planar() {
+		w.project, w.feedBack = full.LeftTransposed(), full
+	}
+	return w
+}
+
+// planar reports whether the equations have two states, and so a closed form for Newton's step.
+func (w *laneWork) planar() bool { return w.n == 2 }
+
+func (w *laneWork) setRoot(f *Family) {
+	if w.planar() {
+		kernel.FillLanes(w.root, f.root)
+		return
+	}
+	for i := range f.rank {
+		for j := range w.n {
+			w.packed[i*w.n+j] = f.root[j*f.stride+i]
+		}
+	}
+	kernel.FillLanes(w.root, w.packed[:f.rank*w.n])
+}
+
+// batch is Solver for eight equations at once, one in each vector lane. They take their steps together. It keeps to
+// the equations that need no special care, and drops any other lane, which is then left to a Solver.
+type batch struct {
+	*laneWork
+	a, p []float64
+	// sizes holds the diagonal of P and weights its reciprocals. They make every norm free of the states' units.
+	sizes, weights []float64
+	// drift is how far P has gone since they were set, and firstStep how far it went at the start of the last solve.
+	drift, firstStep float64
+
+	smith smith
+	// moved is how far P has gone since the factorisation. It is infinite after a change of A.
+	moved float64
+}
+
+func (w *laneWork) newBatch() *batch {
+	vector := w.n * kernel.Lanes
+	numbers := make([]float64, 2*(w.n+1)*vector)
+	return &batch{
+		laneWork: w, a: numbers[:w.n*vector], p: numbers[w.n*vector:][:w.n*vector],
+		sizes: numbers[2*w.n*vector:][:vector], weights: numbers[(2*w.n+1)*vector:],
+		drift: math.Inf(1), moved: math.Inf(1), smith: smith{laneWork: w},
+	}
+}
+
+// weigh sets one lane's sizes and weights.
+func (b *batch) weigh(lane int) {
+	largest := 0.0
+	for i := range b.n {
+		size := math.Abs(b.p[i*(b.n+1)*kernel.Lanes+lane])
+		b.sizes[i*kernel.Lanes+lane] = size
+		if size > largest {
+			largest = size
+		}
+	}
+	for i := lane; i < len(b.sizes); i += kernel.Lanes {
+		b.sizes[i] += kernel.FloorShare*largest + kernel.Floor
+		b.weights[i] = 1 / b.sizes[i]
+	}
+}
+
+// closeLoop sets the closed loops A − FFᵀP.
+func (b *batch) closeLoop() {
+	b.project.Run(b.rootP, nil, 1, b.root, b.p)
+	b.feedBack.Run(b.closed, b.a, -1, b.root, b.rootP)
+}
+
+// factorize prepares solves on the work's closed loops, and returns the lanes that it could serve.
+func (b *batch) factorize(lanes laneSet) laneSet {
+	b.moved = 0
+	return b.smith.factorize(lanes, b.sizes, b.weights)
+}
+
+// iterate solves the lanes' equations for the interleaved q, and returns the lanes that converged.
+func (b *batch) iterate(q []float64, lanes laneSet) laneSet {
+	if b.planar() {
+		return b.iteratePlanar(q, lanes)
+	}
+	var squares kernel.Lane
+	previous, expected := math.Inf(1), b.firstStep
+	for step := 0; step < maxSteps && lanes != 0; step++ {
+		if b.drift > farMove {
+			for lane := range kernel.Lanes {
+				b.weigh(lane)
+			}
+			b.drift, b.smith.shift = 0, 0
+		}
+		b.project.Run(b.rootP, nil, 1, b.root, b.p)
+		b.gram.Run(b.residual, q, -1, b.rootP, b.rootP)
+		b.symmetric.Run(b.residual, b.residual, 1, b.p, b.a)
+		b.symmetricOfT.Run(b.residual, b.residual, 1, b.a, b.p)
+		if b.moved > reusable || lanes&^b.smith.lanes != 0 {
+			b.feedBack.Run(b.closed, b.a, -1, b.root, b.rootP)
+			lanes = b.factorize(lanes)
+		}
+		// A step leaves this share of itself as error, however well it is solved.
+		stale, rate := b.moved > settled, b.moved+expected
+		accuracy := min(max(rate, lostInRounding/4/expected, finest), roughest)
+		lanes &= b.smith.solve(b.residual, accuracy, false)
+		kernel.Combine(b.p, 1, b.p, 1, b.x)
+		kernel.LaneSquares(&squares, b.x, b.weights, b.weights)
+		// Over n, the sum of the squares is about the largest of them, and does not grow with n for a scaling of P.
+		size := math.Sqrt(lanes.worst(&squares, math.MaxFloat64) / float64(b.n))
+		if step == 0 {
+			b.firstStep = size
+		}
+		b.moved += size
+		b.drift += size
+		expected = size * (b.moved + accuracy)
+		switch shrink := size / previous; {
+		case size <= settled, previous < converging && size*(2*shrink+accuracy) < lostInRounding:
+			return lanes
+		case stale && shrink > slowChord && size > roundingFloor:
+			b.moved, size = math.Inf(1), math.Inf(1)
+		case size < quadratic && shrink > stalling:
+			lanes.worst(&squares, roundingFloor*roundingFloor*float64(b.n))
+			return lanes
+		}
+		previous = size
+	}
+	return 0
+}
+
+func (b *batch) iteratePlanar(q []float64, lanes laneSet) laneSet {
+	var squares, margin kernel.Lane
+	previous := math.Inf(1)
+	for range maxSteps {
+		kernel.PlanarNewton(b.p, b.a, q, b.root, &squares, &margin)
+		for lane, v := range &margin {
+			if !(v > 0) {
+				lanes &^= 1 << lane
+			}
+		}
+		size := math.Sqrt(lanes.worst(&squares, math.MaxFloat64))
+		// Every step is exact here, so the next is this one times the square of the last ratio.
+		switch shrink := size / previous; {
+		case size <= settled, previous < converging && size < quadratic && 2*size*shrink*shrink < lostInRounding/4:
+			return lanes
+		case size < quadratic && shrink > stalling:
+			lanes.worst(&squares, settled*settled)
+			return lanes
+		}
+		previous = size
+	}
+	return 0
+}
+
+// lyapunov solves the lanes' equations on their closed loops for the interleaved, symmetric q,
+// and leaves the solutions in x. It returns the lanes that it could solve.
+func (b *batch) lyapunov(q []float64, lanes laneSet, dual bool) laneSet {
+	if b.planar() {
+		b.closeLoop()
+		kernel.PlanarLyapunov(b.x, b.closed, q, dual)
+		return lanes
+	}
+	if b.moved > settled || lanes&^b.smith.lanes != 0 {
+		b.closeLoop()
+		b.factorize(lanes)
+	}
+	return lanes & b.smith.solve(q, kernel.Epsilon, dual)
+}

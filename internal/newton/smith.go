@@ -1,0 +1,135 @@
+package newton
+
+import (
+	"math"
+
+	"github.com/lqgames/pace/internal/kernel"
+)
+
+const (
+	// trustedLevels bounds the squarings, each of which doubles the rounding error of the slowest mode.
+	trustedLevels = 14
+	// trustedGrowth bounds the mean square of a power's entries, which multiplies the rounding error.
+	trustedGrowth = 16
+	// leastPivot bounds the growth of an elimination without row swaps, whose pivots should be near one.
+	leastPivot = 1.0 / 64
+	// otherShift multiplies a shift that has met a small pivot.
+	otherShift = 1.5
+	// retuneAfter is how many factorisations one shift may serve.
+	retuneAfter = 64
+	// usualFactors is the room for powers that a batch starts with.
+	usualFactors = 11
+)
+
+// smith is [lyap.Doubling] for interleaved closed loops, which share one shift p. With G = 2p·(A − pI)⁻¹ and
+// M = I + G, the solution is the sum over k of (Mᵀ)ᵏ·GᵀQG·Mᵏ/2p. A power is formed when a solve first needs it.
+type smith struct {
+	*laneWork
+	// lanes are those that the factorisation serves.
+	lanes laneSet
+	// shift is zero where it must be chosen anew.
+	shift, scale float64
+	age          int
+
+	// factors holds G, and then M, M², M⁴ and so on. squares holds each power's squared norm in its worst lane.
+	factors        []float64
+	squares        []float64
+	sizes, weights []float64
+}
+
+func (s *smith) factor(i int) []float64 { return s.factors[i*len(s.x):][:len(s.x)] }
+
+// factorize starts on the work's closed loops. The norms are taken in the units that sizes and weights give.
+func (s *smith) factorize(lanes laneSet, sizes, weights []float64) laneSet {
+	if s.factors == nil {
+		s.factors, s.squares = make([]float64, usualFactors*len(s.x)), make([]float64, 0, trustedLevels)
+	}
+	s.age++
+	if s.shift == 0 || s.age > retuneAfter {
+		s.tune(lanes)
+	}
+	s.sizes, s.weights, s.squares = sizes, weights, s.squares[:0]
+	if s.lanes = s.invert(lanes); s.lanes != lanes {
+		s.shift *= otherShift
+		s.lanes = s.invert(lanes)
+	}
+	kernel.Combine(s.factor(1), 1, s.factor(0), 1, s.identity)
+	s.measure()
+	return s.lanes
+}
+
+// tune takes the geometric mean of one lane's poles' sizes as the shift.
+func (s *smith) tune(lanes laneSet) {
+	s.shift, s.age = 0, 0
+	for ; lanes != 0 && !(s.shift > 0 && s.shift < math.MaxFloat64); lanes &= lanes - 1 {
+		kernel.GetLane(s.packed, s.closed, lanes.first())
+		clear(s.block)
+		kernel.Pad(s.block, s.packed, s.n, kernel.Stride(s.n))
+		if s.inverter.Invert(s.block) {
+			s.shift = s.inverter.MeanPivot()
+		}
+	}
+}
+
+// invert sets G, and returns the lanes in which it is accurate.
+func (s *smith) invert(lanes laneSet) laneSet {
+	s.scale = 0.5 / s.shift
+	kernel.Combine(s.factor(0), s.scale, s.closed, -0.5, s.identity)
+	least := kernel.LaneInvert(s.factor(0), s.half, s.n)
+	for lane, pivot := range &least {
+		if !(pivot >= leastPivot) {
+			lanes &^= 1 << lane
+		}
+	}
+	return lanes
+}
+
+// measure notes the norm of the newest power, and drops the lanes in which it has grown too much.
+func (s *smith) measure() {
+	var squares kernel.Lane
+	level := len(s.squares) + 1
+	kernel.LaneSquares(&squares, s.factor(level), s.sizes, s.weights)
+	limit := trustedGrowth * float64(s.n*s.n)
+	if level == trustedLevels {
+		limit = math.Sqrt(kernel.Epsilon) // no further power will be formed
+	}
+	s.squares = append(s.squares, s.lanes.worst(&squares, limit))
+}
+
+// levels returns how many powers give a relative accuracy, forming those that are missing. The terms from
+// a power on add up to its squared norm or less. One with a norm under one also proves the loop stable.
+func (s *smith) levels(accuracy float64) int {
+	for level := 1; ; level++ {
+		if level > len(s.squares) {
+			if len(s.factors) <= level*len(s.x) {
+				s.factors = append(s.factors, make([]float64, (trustedLevels+1-level)*len(s.x))...)
+			}
+			s.product.Run(s.factor(level), nil, 1, s.factor(level-1), s.factor(level-1))
+			s.measure()
+		}
+		switch squares := s.squares[level-1]; {
+		case squares <= accuracy:
+			return level - 1
+		case squares*squares <= accuracy || level == trustedLevels:
+			return level
+		}
+	}
+}
+
+// solve sets the work's x to the X of AᵀX + XA + Q = 0, or with dual of
+// AX + XAᵀ + Q = 0, for a symmetric q. It returns the lanes that it has solved.
+func (s *smith) solve(q []float64, accuracy float64, dual bool) laneSet {
+	right, left := &s.product, &s.symmetricOfT
+	if dual {
+		right, left = &s.productT, &s.symmetric
+	}
+	levels := s.levels(accuracy)
+	right.Run(s.half, nil, s.scale, q, s.factor(0))
+	left.Run(s.x, nil, 1, s.factor(0), s.half)
+	for level := 1; level <= levels; level++ {
+		power := s.factor(level)
+		right.Run(s.half, nil, 1, s.x, power)
+		left.Run(s.x, s.x, 1, power, s.half)
+	}
+	return s.lanes
+}

@@ -10,8 +10,8 @@ import (
 // CARE returns the stabilising solution of AᵀP + PA − PBR⁻¹BᵀP + Q = 0, as P[0] and K[0] of a one-player
 // [Solution]. A nil r is the identity. For a weight N or a discount, give [Nash] a game of one player.
 //
-// It takes the ordered Schur form of the balanced Hamiltonian (Laub's method), and refines
-// that by Newton's method on a residual summed in extended precision.
+// A well-conditioned equation is solved by doubling, and any other by the ordered Schur form of the balanced
+// Hamiltonian (Laub's method). Newton's method refines either, on a residual summed in extended precision.
 func CARE(a, b, q, r mat.Matrix) (*Solution, error) {
 	return Nash(Game{A: a, Players: []Player{{B: b, Q: q, R: r}}}, nil)
 }

@@ -14,8 +14,8 @@ import (
 // one-player [Solution]. A nil r is the identity. A and R may be singular, and R + BᵀPB indefinite, as in
 // H∞ control. [Nash] on a discrete game of one player also takes N and a discount, and insists on a minimum.
 //
-// It takes the stable subspace of the extended symplectic pencil (Van Dooren's method), and refines
-// that by Newton's method on a residual summed in extended precision.
+// A well-conditioned equation is solved by doubling, and any other by the stable subspace of the extended symplectic
+// pencil (Van Dooren's method). Newton's method refines either, on a residual summed in extended precision.
 func DARE(a, b, q, r mat.Matrix) (*Solution, error) {
 	given := Game{A: a, Players: []Player{{B: b, Q: q, R: r}}, Discrete: true}
 	g := sizedLike(given)

@@ -3,6 +3,7 @@ package riccati
 import (
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/internal/doubling"
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/lyap"
 	"github.com/lqgames/pace/internal/matrix"
@@ -12,8 +13,9 @@ import (
 // the rounding of A would leave fewer than three digits of X.
 const leastDistance = 1e3 * kernel.Epsilon
 
-// Lyapunov returns the X of AᵀX + XA + Q = 0, by the Bartels-Stewart method with iterative refinement.
-// A need not be stable, but no two of its eigenvalues may add up to zero, even after rounding.
+// Lyapunov returns the X of AᵀX + XA + Q = 0. A need not be stable, but no two of its eigenvalues may add up
+// to zero, even after rounding. It takes Smith's method for a well-conditioned, stable A and otherwise
+// that of Bartels and Stewart, and refines either on a residual summed in extended precision.
 func Lyapunov(a, q mat.Matrix) (*mat.SymDense, error) { return lyapunovEquation{}.solve(a, q) }
 
 // DiscreteLyapunov returns the X of AᵀXA − X + Q = 0, as [Lyapunov] does.
@@ -37,7 +39,11 @@ func DiscreteLyapunovPullback(a, x, xGradient mat.Matrix) (aGradient *mat.Dense,
 // how many times larger the relative change of X can be than that of A's entries. Times 1e-16, it estimates
 // the relative error that the rounding of A leaves in X. It is infinite, or over 1e12, for an equation that is refused.
 func LyapunovCondition(a mat.Matrix, discrete bool) (float64, error) {
-	solver, _, err := lyapunovEquation{discrete}.factorize(a)
+	plant, err := checkedSquare("A", a)
+	if err != nil {
+		return 0, err
+	}
+	solver, err := lyapunovEquation{discrete}.factorize(plant)
 	if err != nil {
 		return 0, err
 	}
@@ -46,26 +52,36 @@ func LyapunovCondition(a mat.Matrix, discrete bool) (float64, error) {
 
 type lyapunovEquation struct{ discrete bool }
 
-func (e lyapunovEquation) factorize(a mat.Matrix) (solver *lyap.BartelsStewart, n int, err error) {
-	n, _ = matrix.Dims(a)
+// checkedSquare copies a matrix that has as many columns as rows.
+func checkedSquare(name string, m mat.Matrix) (*mat.Dense, error) {
+	n, _ := matrix.Dims(m)
 	n = max(n, 1)
-	plant, err := checked("A", a, n, n)
-	if err != nil {
-		return nil, 0, err
-	}
+	return checked(name, m, n, n)
+}
+
+func (e lyapunovEquation) factorize(plant *mat.Dense) (*lyap.BartelsStewart, error) {
 	solver, ok := (&game{discrete: e.discrete}).lyapunov(plant)
 	if !ok {
-		return nil, 0, &NoConvergenceError{Change: 1}
+		return nil, &NoConvergenceError{Change: 1}
 	}
-	return solver, n, nil
+	return solver, nil
 }
 
 func (e lyapunovEquation) solve(a, q mat.Matrix) (*mat.SymDense, error) {
-	solver, n, err := e.factorize(a)
+	plant, err := checkedSquare("A", a)
 	if err != nil {
 		return nil, err
 	}
+	n, _ := plant.Dims()
 	weight, err := checkedSymmetric("Q", q, n)
+	if err != nil {
+		return nil, err
+	}
+	// Doubling declines long before an equation is within leastDistance of a singular one.
+	if x, ok := doubling.Lyapunov(matrix.Data(plant), matrix.Data(weight), n, e.discrete); ok {
+		return mat.NewSymDense(n, x), nil
+	}
+	solver, err := e.factorize(plant)
 	if err != nil {
 		return nil, err
 	}
@@ -83,12 +99,11 @@ func (e lyapunovEquation) solve(a, q mat.Matrix) (*mat.SymDense, error) {
 }
 
 func (e lyapunovEquation) pullback(a, x, xGradient mat.Matrix) (*mat.Dense, *mat.SymDense, error) {
-	n, _ := matrix.Dims(a)
-	n = max(n, 1)
-	plant, err := checked("A", a, n, n)
+	plant, err := checkedSquare("A", a)
 	if err != nil {
 		return nil, nil, err
 	}
+	n, _ := plant.Dims()
 	lever, err := checkedSymmetric("X", x, n)
 	if err != nil {
 		return nil, nil, err

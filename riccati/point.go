@@ -25,6 +25,8 @@ type point struct {
 	closed  *mat.Dense
 	// curvature is the derivative of the stacked G by the stacked gains, or nil where the players' factors of R serve.
 	curvature *linearSystem
+	// knownResidual is the [Solution]'s Residual, where the solver has had it at hand.
+	knownResidual *float64
 }
 
 // at returns the point with the given values and stacked gains, which it keeps.

@@ -32,6 +32,14 @@ type outcome struct {
 
 // regulate returns the verified, stabilising solution of a one-player game.
 func (g *game) regulate() (outcome, error) {
+	if result, ok := g.regulateByDoubling(); ok {
+		return result, nil
+	}
+	return g.regulateBySchur()
+}
+
+// regulateBySchur serves any one-player game, and decides every refusal.
+func (g *game) regulateBySchur() (outcome, error) {
 	start := g.hamiltonianSolution
 	if g.discrete {
 		start = g.pencilSolution

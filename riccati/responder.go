@@ -19,8 +19,8 @@ type responder interface {
 	respond(value, gain, a, q []float64, share float64) error
 	// start starts the next response from a value.
 	start(value []float64)
-	// current reports whether the responder still fits the player's B, R and N.
-	current() bool
+	// refit takes up a change of the player's B, R or N, and reports false if that needs a new responder.
+	refit() bool
 }
 
 func (g *game) newResponder(k int) responder {
@@ -87,10 +87,18 @@ func (r *continuousResponder) respond(value, gain, a, q []float64, share float64
 
 func (r *continuousResponder) start(value []float64) { r.solver.Start(value) }
 
-func (r *continuousResponder) current() bool {
-	p := r.player
-	return slices.Equal(r.b, matrix.Data(p.b)) && slices.Equal(r.r, matrix.Data(p.r)) &&
-		slices.Equal(r.mixed, dataOrNil(p.mixed))
+func (r *continuousResponder) refit() bool {
+	b, weight, mixed := matrix.Data(r.player.b), matrix.Data(r.player.r), dataOrNil(r.player.mixed)
+	if slices.Equal(r.b, b) && slices.Equal(r.r, weight) && slices.Equal(r.mixed, mixed) {
+		return true
+	}
+	if mixed != nil || r.mixed != nil || !r.family.Reset(b, weight) {
+		return false
+	}
+	copy(r.b, b)
+	copy(r.r, weight)
+	r.solver.Follow(r.solver) // it keeps its start, and forgets its factorisation
+	return true
 }
 
 type discreteResponder struct {
@@ -110,4 +118,4 @@ func (r *discreteResponder) respond(value, gain, a, q []float64, _ float64) erro
 
 func (r *discreteResponder) start(value []float64) { r.solver.Start(value) }
 
-func (r *discreteResponder) current() bool { return true }
+func (r *discreteResponder) refit() bool { return true }

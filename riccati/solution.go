@@ -42,7 +42,7 @@ type Solution struct {
 	// Poles are the eigenvalues of A − Σ BₖKₖ, slowest first. With a discount they need not all be stable.
 	Poles []complex128
 	// Iterations counts Newton steps for one player. For several it counts the sweeps, or
-	// the Newton steps from the last start where sweeps did not find the equilibrium.
+	// the Newton steps where those found the equilibrium.
 	Iterations int
 	Stop       Stop
 
@@ -51,10 +51,7 @@ type Solution struct {
 
 func (o outcome) solution() *Solution {
 	s := &Solution{P: symmetricCopies(o.values), K: copies(o.gains), Iterations: o.iterations, Stop: o.stop, game: o.game}
-	for k, residual := range o.valueResiduals() {
-		s.Residual = max(s.Residual, relative(largest(residual), o.termSize(k)))
-	}
-	s.Poles = matrix.Eigenvalues(o.closed)
+	s.Residual, s.Poles = o.relativeResidual(), matrix.Eigenvalues(o.closed)
 	slices.SortFunc(s.Poles, func(a, b complex128) int {
 		return cmp.Or(cmp.Compare(o.decay(a), o.decay(b)), cmp.Compare(imag(b), imag(a)))
 	})
@@ -62,6 +59,16 @@ func (o outcome) solution() *Solution {
 		s.Poles[i] = o.undiscounted(pole)
 	}
 	return s
+}
+
+func (p *point) relativeResidual() (worst float64) {
+	if p.knownResidual != nil {
+		return *p.knownResidual
+	}
+	for k, residual := range p.valueResiduals() {
+		worst = max(worst, relative(largest(residual), p.termSize(k)))
+	}
+	return worst
 }
 
 // termSize adds up the largest entries of the terms of player k's Riccati equation.

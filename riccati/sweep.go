@@ -52,10 +52,10 @@ func (s *sweeper) restart(values []*mat.Dense, stacked *mat.Dense) {
 	}
 }
 
-// retune replaces the responders of players whose B, R or N has moved.
+// retune brings the responders up to date where B, R or N has moved.
 func (s *sweeper) retune() {
 	for k, r := range s.responders {
-		if !r.current() {
+		if !r.refit() {
 			s.responders[k] = s.newResponder(k)
 			s.responders[k].start(matrix.Data(s.values[k]))
 		}

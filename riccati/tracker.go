@@ -13,7 +13,7 @@ import (
 // Tracker follows an equilibrium as the game changes, for use in a loop. It stays on its branch: the new
 // equilibrium is the one that the last turns into along the straight way between the two games.
 //
-// It does not allocate while best responses are drawn to the equilibrium and, in continuous time, B, R and N
+// It does not allocate while the changes are small or best responses are drawn to the equilibrium, and R and N
 // stay the same. It is not safe for concurrent use.
 type Tracker struct {
 	// The last good game and its equilibrium.
@@ -24,10 +24,13 @@ type Tracker struct {
 	stop          Stop
 
 	target *game // where an update goes
+	near   *nearby
 	trial  *sweeper
 	guard  branchGuard
 	chosen bool
 	jumps  int
+	// trialBehind says that the equilibrium has moved without the sweeper.
+	trialBehind bool
 }
 
 // NewTracker solves g as [Nash] does, and returns a tracker at that equilibrium.
@@ -57,6 +60,7 @@ func (s *Solution) Tracker() (*Tracker, error) {
 		good: p.clone(), values: p.values, gains: p.gains, stacked: p.stacked, sweeps: s.Iterations, stop: s.Stop,
 		target: p.clone(), trial: newSweeper(p.clone()), chosen: true,
 	}
+	t.near = newNearby(p)
 	t.guard.values, t.guard.stacked = p.zeroValues(), p.zeroGains()
 	t.guard.gains = p.split(t.guard.stacked)
 	t.trial.restart(t.values, t.stacked)
@@ -95,8 +99,21 @@ func (t *Tracker) Follow(g Game) error {
 	return t.move()
 }
 
-// move takes the equilibrium to the target: by sweeps where they stay on the branch, else by Newton's method.
+// move takes the equilibrium to the target. A short way takes a few steps on the coupled equations.
+// A longer one goes by sweeps where they stay on the branch, and else by continuation.
 func (t *Tracker) move() error {
+	if t.target.equals(t.good) {
+		return nil
+	}
+	if steps := t.near.follow(t.target); steps > 0 {
+		t.good, t.target = t.target, t.good
+		t.sweeps, t.stop, t.trialBehind = steps, Converged, true
+		return nil
+	}
+	if t.trialBehind {
+		t.trial.restart(t.values, t.stacked)
+		t.trialBehind = false
+	}
 	ctx := context.Background()
 	sweeps, stop, err := t.sweepAlong(ctx)
 	if err == nil {

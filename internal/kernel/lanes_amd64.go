@@ -19,7 +19,7 @@ func laneProduct(p *LaneProduct, dst, start []float64, scale float64, a, b []flo
 	for lane := 0; lane < Lanes; lane += narrow {
 		var from *float64
 		if start != nil {
-			from = &start[:last+1:len(start)][lane]
+			from = &start[: last+1 : len(start)][lane]
 		}
 		to, left, right := &dst[lane], &a[lane], &b[lane]
 		switch {

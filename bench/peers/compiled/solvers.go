@@ -68,7 +68,9 @@ func (p problem) solve() (mat.Matrix, error) {
 		return riccati.Lyapunov(p.a, p.q)
 	}
 	solver := riccati.CARE
-	//DARE
+	if p.equation == dare {
+		solver = riccati.DARE
+	}
 	solution, err := solver(p.a, p.b, p.q, p.r)
 	if err != nil {
 		return nil, err
@@ -140,7 +142,7 @@ func raceSolvers(timer string, timed bool) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, peer.stop()) }()
-	for _, e := range []equation{care, lyapunov} {
+	for _, e := range []equation{care, lyapunov, dare} {
 		fmt.Println(e)
 		logRatios := 0.0
 		for _, n := range sizes {

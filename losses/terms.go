@@ -79,8 +79,8 @@ func (g Game) terms(theta *gorgonia.Node, pieces pieces) (*Terms, error) {
 		player.Delay = givenScalar(p.Delay)
 		t.Players = append(t.Players, player)
 	}
-	for i, u := range g.Unknowns {
-		t.unknowns[u.Name] = window(theta, g.weightCount()+i)
+	for i, scalar := range scalars(theta, g.weightCount(), len(g.Unknowns)) {
+		t.unknowns[g.Unknowns[i].Name] = scalar
 	}
 	if g.Bind == nil {
 		return t, nil
@@ -89,6 +89,21 @@ func (g Game) terms(theta *gorgonia.Node, pieces pieces) (*Terms, error) {
 		return nil, err
 	}
 	return t, t.conform(g)
+}
+
+// scalars returns count entries of a vector, from start on. Each one's gradient is as long as the vector that it
+// is taken from, so a long vector is cut into pieces first, or the backward pass would grow as the square of count.
+func scalars(vector *gorgonia.Node, start, count int) (entries gorgonia.Nodes) {
+	const pieces = 16
+	length := (count + pieces - 1) / pieces
+	for first := 0; first < count; first += length {
+		if size := min(length, count-first); size == 1 {
+			entries = append(entries, window(vector, start+first))
+		} else {
+			entries = append(entries, scalars(window(vector, start+first, size), 0, size)...)
+		}
+	}
+	return entries
 }
 
 // conform checks the sizes of what Bind has put in, and gives a scalar or a row its term's shape.

@@ -62,8 +62,10 @@ func (a *app) bench() *cobra.Command {
 	flags.BoolVar(&nonlinear, "nonlinear", false, "time the nonlinear games alone, which takes seconds")
 	flags.StringSliceVar(&settings.Learn, "learn", settings.Learn, "the parameterisations")
 	flags.StringSliceVar(&settings.Engines, "engines", settings.Engines, "the engines")
+	flags.StringSliceVar(&settings.Derivatives, "derivatives", settings.Derivatives,
+		"what to time: the gradient to Q, the Jacobian of the errors, the gradient to all inputs")
 	flags.IntVar(&settings.Repeats, "repeats", settings.Repeats, "the interleaved repeats")
-	flags.DurationVar(&settings.Limit, "limit", settings.Limit, "skip a gradient that is expected to take longer")
+	flags.DurationVar(&settings.Limit, "limit", settings.Limit, "skip a derivative that is expected to take longer")
 	flags.StringVar(&windows, "export-windows", "", "write each size's problem as a window file to this `folder`")
 	return c
 }
@@ -72,8 +74,8 @@ func checkBench(s *speed.Settings) error {
 	slices.Sort(s.Sizes)
 	slices.Sort(s.Histories)
 	s.Sizes, s.Histories = slices.Compact(s.Sizes), slices.Compact(s.Histories)
-	if len(s.Sizes)*len(s.Learn)*len(s.Engines) == 0 {
-		return usagef("--sizes, --learn and --engines each need an entry")
+	if len(s.Sizes)*len(s.Learn)*len(s.Engines)*len(s.Derivatives) == 0 {
+		return usagef("--sizes, --learn, --engines and --derivatives each need an entry")
 	}
 	err := between("repeats", s.Repeats, 1, 1000)
 	for _, n := range slices.Concat(s.Sizes, s.StepSizes, []int{s.Size}) {
@@ -88,7 +90,8 @@ func checkBench(s *speed.Settings) error {
 	if n := slices.Max(append([]int{1}, s.StepSizes...)); err == nil && limits.CheckMemory(4*limits.StackBytes(n, n, s.History, n, "")) != nil {
 		err = usagef("an agent's step at n = %d and N = %d would pass the memory limit; lower --step-sizes", n, s.History)
 	}
-	return errors.Join(err, among("learn", s.Learn, catalog.Parameterisations.Names()), among("engines", s.Engines, catalog.Engines.Names()))
+	return errors.Join(err, among("learn", s.Learn, catalog.Parameterisations.Names()),
+		among("engines", s.Engines, catalog.Engines.Names()), among("derivatives", s.Derivatives, speed.Derivatives()))
 }
 
 func among(flag string, given, choices []string) error {

@@ -6,10 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/lqgames/pace/bench/internal/catalog"
-	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/losses"
 )
 
@@ -18,7 +15,12 @@ type Timing struct {
 	Median float64 `json:"median"`
 	P25    float64 `json:"p25"`
 	P75    float64 `json:"p75"`
+	// Least is the quickest repeat. Other work on the machine can only add to a time.
+	Least float64 `json:"least"`
 }
+
+// spread is the interquartile range as a share of the median.
+func (t Timing) spread() float64 { return (t.P75 - t.P25) / t.Median }
 
 func quantile(sorted []float64, share float64) float64 {
 	return sorted[int(math.Round(share*float64(len(sorted)-1)))]
@@ -26,7 +28,7 @@ func quantile(sorted []float64, share float64) float64 {
 
 func timingOf(seconds []float64) Timing {
 	slices.Sort(seconds)
-	return Timing{quantile(seconds, 0.5), quantile(seconds, 0.25), quantile(seconds, 0.75)}
+	return Timing{quantile(seconds, 0.5), quantile(seconds, 0.25), quantile(seconds, 0.75), seconds[0]}
 }
 
 // Cell is one engine on one case.
@@ -36,24 +38,27 @@ type Cell struct {
 	Parameters int    `json:"parameters"`
 	// Skipped says why there are no figures.
 	Skipped string `json:"skipped,omitempty"`
-	// Build is compiling. Cold is the first gradient after that, and Warm one after Workload.Advance.
+	// Build is compiling. Cold is the first derivative after that, which for a Jacobian includes building its graph.
+	// Warm is one after θ has moved by 1 % and the stack by one sample.
 	Build Timing `json:"build,omitzero"`
 	Cold  Timing `json:"cold,omitzero"`
 	Warm  Timing `json:"warm,omitzero"`
-	// Allocations and Bytes are of a warm gradient, and Error is its largest relative to the reference's size.
+	// Allocations and Bytes are of a warm derivative, and Error is its largest relative to the reference's size.
 	Allocations float64 `json:"allocations"`
 	Bytes       float64 `json:"bytes"`
 	Error       float64 `json:"error"`
 
+	derivative         string
+	linear             *losses.Linearization
 	work               *Workload
 	objective          *losses.Objective
 	gradient           []float64
 	builds, cold, warm []float64
 }
 
-func (c *Cell) timeGradient(objective *losses.Objective) (float64, error) {
+func (c *Cell) timeOnce(objective *losses.Objective) (float64, error) {
 	start := time.Now()
-	_, err := objective.Gradient(c.gradient, c.work.Theta)
+	err := c.differentiate(objective)
 	return time.Since(start).Seconds(), err
 }
 
@@ -65,11 +70,12 @@ func (c *Cell) repeat() error {
 		return err
 	}
 	build := time.Since(start).Seconds()
-	cold, err := c.timeGradient(fresh)
+	cold, err := c.timeOnce(fresh)
 	if err == nil && c.Engine == "unrolled" {
-		// Its first gradient builds deeper graphs, and every one is from cold.
+		// Its first call builds deeper graphs, and every one is from cold. The stack must move, or nothing is computed.
 		first := cold
-		cold, err = c.timeGradient(fresh)
+		c.objective = fresh
+		cold, err = c.timeWarm()
 		build += max(first-cold, 0)
 	}
 	if err != nil {
@@ -94,7 +100,7 @@ func (c *Cell) timeWarm() (float64, error) {
 	if err := c.work.Advance(); err != nil {
 		return 0, err
 	}
-	return c.timeGradient(c.objective)
+	return c.timeOnce(c.objective)
 }
 
 // finish counts the allocations and the error of one more warm gradient.
@@ -104,26 +110,25 @@ func (c *Cell) finish() error {
 	}
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	_, err := c.timeGradient(c.objective)
+	_, err := c.timeOnce(c.objective)
 	if runtime.ReadMemStats(&after); err != nil {
 		return err
 	}
 	c.Allocations, c.Bytes = float64(after.Mallocs-before.Mallocs), float64(after.TotalAlloc-before.TotalAlloc)
-	want, err := c.work.reference()
-	if err == nil {
-		c.Error = matrix.Gap(mat.NewVecDense(len(want), c.gradient), mat.NewVecDense(len(want), want))
-	}
+	c.Error, err = c.measureError()
 	return err
 }
 
 // expected scales the time of the nearest smaller case by the engine's order of growth.
 func (c *Cell) expected(done []*Cell) (seconds float64) {
 	for _, d := range done {
-		if d.Engine == c.Engine && d.Learn == c.Learn && d.States <= c.States && d.History <= c.History && d.Skipped == "" {
-			seconds = d.Warm.Median * math.Pow(float64(c.States)/float64(d.States), 3) * float64(c.History*c.Parameters) / float64(d.History*d.Parameters)
-			if c.Engine != "analytic" && c.Engine != "numeric" {
-				seconds *= float64(d.Parameters) / float64(c.Parameters)
-			}
+		alike := d.Engine == c.Engine && d.Learn == c.Learn && d.derivative == c.derivative
+		if !alike || d.States > c.States || d.History > c.History || d.Skipped != "" {
+			continue
+		}
+		seconds = d.Warm.Median * math.Pow(float64(c.States)/float64(d.States), 3) * float64(c.History) / float64(d.History)
+		if c.growsWithParameters() {
+			seconds *= float64(c.Parameters) / float64(d.Parameters)
 		}
 	}
 	return seconds

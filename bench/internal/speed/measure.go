@@ -2,6 +2,7 @@ package speed
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"runtime"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"github.com/lqgames/pace/bench/internal/batch"
 	"github.com/lqgames/pace/bench/internal/catalog"
 	"github.com/lqgames/pace/bench/internal/limits"
+	"github.com/lqgames/pace/losses"
 )
 
 // Settings choose what is measured: each size at History, and each history at Size.
@@ -17,7 +19,9 @@ type Settings struct {
 	Sizes, Histories []int
 	Size, History    int
 	Learn, Engines   []string
-	Repeats          int
+	// Derivatives are some of [Derivatives]. Only the gradient to Q is timed over the histories too.
+	Derivatives []string
+	Repeats     int
 	// Limit skips a gradient that is expected to take longer.
 	Limit time.Duration
 	// StepSizes are the sizes at which an agent's step is timed, at History.
@@ -32,6 +36,7 @@ func Defaults() Settings {
 		Sizes: []int{2, 4, 8, 12, 16, 32}, Histories: []int{5, 15, 50, 150, 500}, Size: 4, History: 35,
 		Learn: []string{"scale", "diagonal", "full"}, Engines: catalog.Engines.Names(), Repeats: 9, Limit: 2 * time.Second,
 		StepSizes: []int{2, 4, 8, 12, 16, 20, 24, 28, 32}, Horizons: []int{25, 50, 100, 200},
+		Derivatives: Derivatives(),
 	}
 }
 
@@ -48,16 +53,29 @@ func (s Settings) Shapes() (shapes [][2]int) {
 	return shapes
 }
 
-func (s Settings) cells() (cells []*Cell) {
-	for _, shape := range s.Shapes() {
-		for _, learn := range s.Learn {
+func (s Settings) cells(derivative string) (cells []*Cell) {
+	if !slices.Contains(s.Derivatives, derivative) {
+		return nil
+	}
+	shapes, parameterisations := s.Shapes(), s.Learn
+	if derivative != ofQ {
+		shapes = shapes[:len(s.Sizes)]
+	}
+	if derivative == ofInputs {
+		parameterisations = []string{learnEverything}
+	}
+	for _, shape := range shapes {
+		for _, learn := range parameterisations {
 			for _, engine := range s.Engines {
-				cells = append(cells, &Cell{Case: Case{shape[0], shape[1], learn}, Engine: engine})
+				cells = append(cells, &Cell{Case: Case{shape[0], shape[1], learn}, Engine: engine, derivative: derivative})
 			}
 		}
 	}
 	return cells
 }
+
+// noDerivation is why an engine that is derived by hand skips a model that it was not derived for.
+const noDerivation = "no derivation"
 
 // admit gives a cell its workload, or skips it. The cells before it have been timed once, and keep their stacks.
 func (s Settings) admit(c *Cell, before []*Cell) (err error) {
@@ -88,12 +106,15 @@ func (s Settings) measure(ctx context.Context, cells []*Cell, progress batch.Pro
 				err = s.admit(c, cells[:i])
 			}
 			if err == nil && c.Skipped == "" {
-				if err = c.repeat(); err == nil && repeat == s.Repeats-1 {
+				if err = c.repeat(); errors.Is(err, losses.ErrNoDerivation) {
+					c.Skipped, c.work, err = noDerivation, nil, nil
+				} else if err == nil && repeat == s.Repeats-1 {
 					err = c.finish()
 				}
 			}
-			if c.objective = nil; err != nil {
-				return fmt.Errorf("%s on %v: %w", c.Engine, c.Case, err)
+			c.objective, c.linear = nil, nil
+			if err != nil {
+				return fmt.Errorf("%s on %v (%s): %w", c.Engine, c.Case, c.derivative, err)
 			}
 			progress.Step()
 		}
@@ -108,10 +129,11 @@ func machine() string {
 // Run measures on one thread.
 func Run(ctx context.Context, s Settings, progress batch.Progress) (*Result, error) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	r := &Result{Format: 1, Machine: machine(), Repeats: s.Repeats, Cells: s.cells(), settings: s}
-	total := len(r.Cells)*s.Repeats + len(s.StepSizes)
+	r := &Result{Format: 1, Machine: machine(), Repeats: s.Repeats, settings: s}
+	r.Cells, r.Jacobians, r.InputGradients = s.cells(ofQ), s.cells(ofResiduals), s.cells(ofInputs)
+	total := len(r.everyCell())*s.Repeats + len(s.StepSizes)
 	progress.Start(total, total)
-	if err := s.measure(ctx, r.Cells, progress); err != nil {
+	if err := s.measure(ctx, r.everyCell(), progress); err != nil {
 		return nil, err
 	}
 	for _, n := range s.StepSizes {

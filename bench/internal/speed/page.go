@@ -18,96 +18,150 @@ func duration(seconds float64) string {
 	return report.Short(seconds) + " s"
 }
 
-func (t Timing) String() string {
-	return fmt.Sprintf("%s ±%.0f%%", duration(t.Median), 50*(t.P75-t.P25)/t.Median)
-}
+func (t Timing) String() string { return fmt.Sprintf("%s ±%.0f%%", duration(t.Median), 50*t.spread()) }
 
 // Page describes the benchmark.
 func (r *Result) Page() *report.Page {
 	page := &report.Page{Title: "Gradient engines: " + r.Machine}
-	page.Textf("One warm gradient: θ has moved by 1 %% and the stack by one sample. Medians of %d interleaved repeats, ± half the interquartile range.", r.Repeats)
-	engines := r.settings.Engines
-	warm := page.Table(append([]string{"n", "N", "learn", "parameters"}, engines...)...)
-	for cells := range slices.Chunk(r.Cells, len(engines)) {
-		row := []string{fmt.Sprint(cells[0].States), fmt.Sprint(cells[0].History), cells[0].Learn, fmt.Sprint(cells[0].Parameters)}
-		for _, c := range cells {
-			if row = append(row, "skipped"); c.Skipped == "" {
-				row[len(row)-1] = c.Warm.String()
-			}
-		}
-		warm.Add(row...)
+	page.Textf("Each time is warm: θ has moved by 1 %% and the stack by one sample. It is the median of %s, "+
+		"± half the interquartile range.", report.Count(r.Repeats, "interleaved repeat"))
+	if len(r.Cells) > 0 {
+		r.addGradients(page)
 	}
+	byStates, _ := r.scans()
+	if len(r.Jacobians) > 0 {
+		page.Heading("The Jacobian of the errors")
+		r.addTimes(page, r.Jacobians)
+		r.addRatios(page, r.Jacobians)
+		r.addScan(page, "jacobian-by-states", "One warm Jacobian of the errors against the states.", r.Jacobians, byStates)
+	}
+	if len(r.InputGradients) > 0 {
+		page.Heading("The gradient to every entry of A, both B, R and Q")
+		r.addTimes(page, r.InputGradients)
+		r.addRatios(page, r.InputGradients)
+		r.addScan(page, "inputs-by-states", "One warm gradient to every input against the states.", r.InputGradients, byStates)
+	}
+	if len(r.Steps) > 0 {
+		r.addSteps(page)
+	}
+	if r.Nonlinear != nil {
+		page.Heading("Nonlinear games")
+		r.Nonlinear.addTo(page)
+	}
+	page.Details(func() { r.addEveryMeasurement(page) })
+	return page
+}
+
+func (r *Result) addGradients(page *report.Page) {
+	page.Heading("The gradient to Q")
+	r.addTimes(page, r.Cells)
 	r.addEngines(page)
 	if len(r.Crossovers) > 0 {
 		var points []string
 		for _, c := range r.Crossovers {
 			points = append(points, fmt.Sprintf("%.1f at n = %d", c.Parameters, c.States))
 		}
-		page.Textf("Reverse mode (implicit) overtakes forward mode (analytic) from this many parameters: %s.", strings.Join(points, ", "))
+		page.Textf("Reverse mode (implicit) overtakes forward mode (analytic) from this many parameters: %s.",
+			strings.Join(points, ", "))
 	}
-	if len(r.Steps) > 0 {
-		steps := page.Table("an agent's step at n", "median", "99th percentile")
-		for _, step := range r.Steps {
-			steps.Add(fmt.Sprint(step.States), duration(step.Median), duration(step.P99))
-		}
-		page.Textf("At N = %d, the largest of these whose 99th percentile fits in 10 ms is n = %d.", r.settings.History, r.LargestRealTime)
-	}
-	r.addFigures(page)
-	if r.Nonlinear != nil {
-		page.Heading("Nonlinear games")
-		r.Nonlinear.addTo(page)
-	}
-	page.Details(func() {
-		page.Heading("Every measurement")
-		all := page.Table("n", "N", "learn", "engine", "build", "cold", "warm", "allocations", "error")
-		for _, c := range r.Cells {
-			figures := []string{c.Skipped, "", "", "", ""}
-			if c.Skipped == "" {
-				figures = []string{c.Build.String(), c.Cold.String(), c.Warm.String(), fmt.Sprint(c.Allocations), fmt.Sprintf("%.0e", c.Error)}
+	r.addGradientFigures(page)
+}
+
+func (c *Cell) place() []string {
+	return []string{fmt.Sprint(c.States), fmt.Sprint(c.History), c.Learn}
+}
+
+func (r *Result) addTimes(page *report.Page, cells []*Cell) {
+	table := page.Table(append([]string{"n", "N", "learn", "parameters"}, r.settings.Engines...)...)
+	table.Keys = 3
+	for ofCase := range slices.Chunk(cells, len(r.settings.Engines)) {
+		row := append(ofCase[0].place(), fmt.Sprint(ofCase[0].Parameters))
+		for _, c := range ofCase {
+			switch c.Skipped {
+			case "":
+				row = append(row, c.Warm.String())
+			case noDerivation:
+				row = append(row, "not derived")
+			default:
+				row = append(row, "skipped")
 			}
-			all.Add(append([]string{fmt.Sprint(c.States), fmt.Sprint(c.History), c.Learn, c.Engine}, figures...)...)
 		}
-	})
-	return page
+		table.Add(row...)
+	}
+}
+
+// addRatios compares AD with the analytic sensitivities, and gives each engine's largest error.
+func (r *Result) addRatios(page *report.Page, cells []*Cell) {
+	var ratios []float64
+	for ofCase := range slices.Chunk(cells, len(r.settings.Engines)) {
+		if ad, byHand := measured(ofCase, "implicit"), measured(ofCase, "analytic"); len(ad) > 0 && len(byHand) > 0 {
+			ratios = append(ratios, ad[0].Warm.Median/byHand[0].Warm.Median)
+		}
+	}
+	if len(ratios) > 0 {
+		page.Textf("AD (implicit) takes from %s to %s times as long as analytic.",
+			report.Short(slices.Min(ratios)), report.Short(slices.Max(ratios)))
+	}
+	var errors []string
+	for _, engine := range r.settings.Engines {
+		if own := measured(cells, engine); len(own) > 0 {
+			_, worst := extremes(own)
+			errors = append(errors, fmt.Sprintf("%s %.0e", engine, worst))
+		}
+	}
+	if len(errors) > 0 {
+		page.Textf("Largest relative errors: %s.", strings.Join(errors, ", "))
+	}
+}
+
+func extremes(cells []*Cell) (allocations, worstError float64) {
+	for _, c := range cells {
+		allocations, worstError = max(allocations, c.Allocations), max(worstError, c.Error)
+	}
+	return allocations, worstError
 }
 
 func (r *Result) addEngines(page *report.Page) {
 	table := page.Table("engine", "learn", "exponent in n", "exponent in N", "most allocations", "largest error")
-	slope := func(v float64) string { return fmt.Sprintf("%.2f", v) }
+	table.Keys = 2
+	slope := func(v float64) string { return fmt.Sprintf("%.1f", v) }
+	withheld := false
 	for _, e := range r.Exponents {
-		var allocations, worst float64
-		for _, c := range r.series(e.Engine, func(c *Cell) bool { return c.Learn == e.Learn }) {
-			allocations, worst = max(allocations, c.Allocations), max(worst, c.Error)
-		}
-		table.Add(e.Engine, e.Learn, report.Or(e.InStates, slope, "-"), report.Or(e.InHistory, slope, "-"), fmt.Sprint(allocations), fmt.Sprintf("%.0e", worst))
+		allocations, worst := extremes(where(measured(r.Cells, e.Engine), func(c *Cell) bool { return c.Learn == e.Learn }))
+		table.Add(e.Engine, e.Learn, report.Or(e.InStates, slope, "-"), report.Or(e.InHistory, slope, "-"),
+			fmt.Sprint(allocations), fmt.Sprintf("%.0e", worst))
+		withheld = withheld || e.InStates == nil || e.InHistory == nil
+	}
+	if withheld {
+		page.Notef("an exponent needs two sizes (above n = 2), at least %d repeats, and times that are steady to ±%.0f %%.",
+			fewestRepeats, 50*largestSpread)
 	}
 }
 
-func (r *Result) addFigures(page *report.Page) {
-	line := func(engine int, cells []*Cell, x func(*Cell) float64) report.Series {
-		series := report.Series{Label: r.settings.Engines[engine], Colour: engine, Markers: true}
-		series.Dashed = series.Label == "adjoint" // it lies on implicit's line
-		for _, c := range cells {
-			series.X, series.Y = append(series.X, x(c)), append(series.Y, c.Warm.Median)
-		}
-		return series
+func (r *Result) addSteps(page *report.Page) {
+	page.Heading("An agent's step")
+	steps := page.Table("an agent's step at n", "median", "99th percentile")
+	for _, step := range r.Steps {
+		steps.Add(fmt.Sprint(step.States), duration(step.Median), duration(step.P99))
 	}
-	for _, s := range r.scans() {
-		figure := report.Figure{Name: "time-by-" + s.name, OneLegend: true, Caption: fmt.Sprintf("One warm gradient against the %s, with the other at n = %d or N = %d.", s.name, r.settings.Size, r.settings.History)}
-		for _, learn := range r.settings.Learn {
-			panel := report.Panel{Title: "learn: " + learn, XLabel: s.axis, YLabel: "time (s)", LogX: true, LogY: true}
-			for i, engine := range r.settings.Engines {
-				panel.Series = append(panel.Series, line(i, r.along(s, engine, learn), s.x))
+	if r.LargestRealTime == 0 {
+		page.Textf("At N = %d, none of these has a 99th percentile that fits in 10 ms.", r.settings.History)
+		return
+	}
+	page.Textf("At N = %d, the largest of these whose 99th percentile fits in 10 ms is n = %d.",
+		r.settings.History, r.LargestRealTime)
+}
+
+func (r *Result) addEveryMeasurement(page *report.Page) {
+	page.Heading("Every measurement")
+	all := page.Table("of", "n", "N", "learn", "engine", "build", "cold", "warm", "allocations", "error")
+	for _, c := range r.everyCell() {
+		figures := []string{c.Skipped, "", "", "", ""}
+		if c.Skipped == "" {
+			figures = []string{
+				c.Build.String(), c.Cold.String(), c.Warm.String(), fmt.Sprint(c.Allocations), fmt.Sprintf("%.0e", c.Error),
 			}
-			figure.Panels = append(figure.Panels, panel)
 		}
-		page.Figure(figure)
+		all.Add(slices.Concat([]string{c.derivative}, c.place(), []string{c.Engine}, figures)...)
 	}
-	n := r.settings.Sizes[len(r.settings.Sizes)/2]
-	panel := report.Panel{XLabel: "parameters", YLabel: "time (s)", LogX: true, LogY: true}
-	for i, engine := range r.settings.Engines {
-		cells := r.series(engine, func(c *Cell) bool { return c.States == n && c.History == r.settings.History })
-		panel.Series = append(panel.Series, line(i, cells, func(c *Cell) float64 { return float64(c.Parameters) }))
-	}
-	page.Figure(report.Figure{Name: "time-by-parameters", Panels: []report.Panel{panel}, Caption: fmt.Sprintf("One warm gradient against the number of parameters, at n = %d. Reverse mode is level.", n)})
 }

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/verify"
 	"github.com/lqgames/pace/internal/lsq"
 	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/internal/testgame"
@@ -51,6 +52,9 @@ type Workload struct {
 
 // NewWorkload returns a case with its stack full.
 func NewWorkload(c Case) (*Workload, error) {
+	if c.Learn == learnEverything {
+		return workloadOfEveryInput(c)
+	}
 	game := gameOf(c.States)
 	nash, err := riccati.Nash(game, nil)
 	if err != nil {
@@ -74,6 +78,17 @@ func NewWorkload(c Case) (*Workload, error) {
 		return nil, err
 	}
 	return w, w.Weights.Parameters(w.Theta, matrix.Sym(peer.Q))
+}
+
+// workloadOfEveryInput has the samples of any other workload, and every entry of the model's matrices as θ.
+func workloadOfEveryInput(c Case) (*Workload, error) {
+	c.Learn = "full"
+	w, err := NewWorkload(c)
+	if err != nil {
+		return nil, err
+	}
+	w.Problem, w.Theta, err = verify.WindowOf(w.Stack, lsq.Matrix(w.Weights, w.Theta)).Problem(everyInput...)
+	return w, err
 }
 
 // Advance slides the stack by one new sample, whose gain differs by about 1 %, and moves θ by 1 %.

@@ -12,41 +12,21 @@ import (
 	"github.com/lqgames/pace/riccati"
 )
 
-func (a *app) equilibrium(name string, purpose scenario.Purpose) (*scenario.Scenario, *riccati.Solution, error) {
-	s, err := a.load(name, purpose)
-	if err != nil || s.Nonlinear != nil {
-		return s, nil, err
-	}
-	solution, err := riccati.Nash(s.Game(), nil)
-	return s, solution, err
-}
-
-func (a *app) solve() *cobra.Command {
-	return a.onScenario(&cobra.Command{
-		Use:     "solve SCENARIO",
-		Short:   "Find the feedback Nash equilibrium of any number of players (one: LQR)",
-		Example: "  pace solve hri\n  pace solve hri --set players.robot.r=4 --json",
-	}, 1, 1, func(ctx context.Context, args []string) error {
-		s, solution, err := a.equilibrium(args[0], scenario.ForSolve)
-		if err != nil {
-			return err
-		}
-		if s.Nonlinear != nil {
-			return a.solveNonlinear(ctx, s)
-		}
-		return a.finish(present.Solution(s, solution))
-	})
-}
-
 func (a *app) identify() *cobra.Command {
 	return a.onScenario(&cobra.Command{
 		Use:     "identify SCENARIO",
 		Short:   "Tell what of each cost shows in behaviour, and what is hidden",
 		Example: "  pace identify carry\n  pace identify hri --set 'players.*.learn=full'",
-	}, 1, 1, func(_ context.Context, args []string) error {
-		s, solution, err := a.equilibrium(args[0], scenario.ForIdentify)
+	}, 1, 1, func(ctx context.Context, args []string) error {
+		s, err := a.load(args[0], scenario.ForIdentify)
 		if err != nil {
 			return err
+		}
+		var solution *riccati.Solution
+		if s.Nonlinear == nil {
+			if solution, err = s.Equilibrium(ctx); err != nil {
+				return err
+			}
 		}
 		result, page, err := present.Identify(s, solution)
 		if err != nil {

@@ -76,7 +76,7 @@ func TestOversizedInputIsRefusedUnderCapsOnMemoryAndTime(t *testing.T) {
 		{"solve", write(t, "bomb.yaml", bomb)}, {"solve", write(t, "loop.yaml", "a: &a [*a]")}, {"solve", huge}, {"fit", "hri", huge},
 		{"solve", write(t, "deep.json", strings.Repeat("[", 5000)+strings.Repeat("]", 5000))},
 		{"solve", write(t, "long.json", "["+strings.Repeat("0,", 5_000_000)+"0]")},
-		{"solve", write(t, "diagonal.yaml", "a: "+diagonal(500_000))}, {"solve", write(t, "states.yaml", "a: "+diagonal(201))},
+		{"solve", write(t, "diagonal.yaml", "a: "+diagonal(500_000))}, {"solve", write(t, "states.yaml", "a: "+diagonal(501))},
 		{"run", "hri", "--set", "learner.history=1e9"}, {"run", "hri", "--set", "duration=1e12"}, {"run", wide, "--set", "learner.history=10000"},
 		{"sweep", "hri", "--vary", "dt=1:2:9999", "--vary", "seed=1:9999"},
 	} {

@@ -38,6 +38,9 @@ type game struct {
 }
 
 func newGame(s *scenario.Scenario, record *estimate.Record, near []mat.Matrix) (*game, error) {
+	if near == nil {
+		near = s.Settings().Near
+	}
 	g := &game{scenario: s, record: record, near: near, overlap: 1}
 	model, err := s.Model(s.ModelValues())
 	if err != nil {

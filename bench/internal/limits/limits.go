@@ -10,7 +10,7 @@ import (
 
 // The limits. docs/scenarios.md lists them.
 const (
-	States         = 200
+	States         = 500
 	LearningStates = 64
 	Inputs         = 200
 	Players        = 16

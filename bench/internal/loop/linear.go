@@ -1,6 +1,7 @@
 package loop
 
 import (
+	"math"
 	"math/cmplx"
 	"slices"
 
@@ -56,7 +57,7 @@ func (l *linear) move(next, x []float64, u [][]float64, _ float64) error {
 	return nil
 }
 
-func (l *linear) cost(k int, deviation []float64, u [][]float64, _ float64) float64 {
+func (l *linear) cost(k int, deviation []float64, u [][]float64, time float64) float64 {
 	copy(l.offset, deviation)
 	if target := l.Players[k].Target; target != nil {
 		floats.Sub(l.offset, target)
@@ -65,7 +66,18 @@ func (l *linear) cost(k int, deviation []float64, u [][]float64, _ float64) floa
 	for j, weight := range l.inputWeights[k] {
 		rate += quadratic(weight, u[j])
 	}
-	return l.Dt * rate
+	for i, row := range l.Players[k].N {
+		rate += 2 * l.offset[i] * floats.Dot(row, u[k])
+	}
+	// In discrete time the cost is a plain sum, and the discount is that of a step.
+	duration := l.Dt
+	if l.Discrete() {
+		duration, time = 1, math.Round(time/l.Dt)
+	}
+	if l.Discount > 0 {
+		rate *= math.Pow(l.Discount, time)
+	}
+	return duration * rate
 }
 
 // quadratic returns vᵀWv, which is 0 for a nil weight.

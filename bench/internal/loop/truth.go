@@ -53,7 +53,7 @@ func (t *truth) solve() (err error) {
 }
 
 func (t *truth) solveAll() error {
-	nash, err := riccati.Nash(t.now.Game(), nil)
+	nash, err := riccati.Nash(t.now.Game(), t.Settings())
 	if err != nil {
 		return err
 	}
@@ -83,7 +83,11 @@ func (t *truth) solveAgainstFixed() error {
 			free = append(free, k)
 		}
 	}
+	var settings riccati.Settings
 	for _, k := range free {
+		if near := t.Players[k].Near; near != nil {
+			settings.Near = append(settings.Near, matrix.FromRows(near))
+		}
 		player := whole.Players[k]
 		player.Cross = nil
 		for j, weight := range whole.Players[k].Cross {
@@ -95,7 +99,7 @@ func (t *truth) solveAgainstFixed() error {
 		}
 		game.Players = append(game.Players, player)
 	}
-	nash, err := riccati.Nash(game, nil)
+	nash, err := riccati.Nash(game, &settings)
 	if err != nil {
 		return err
 	}

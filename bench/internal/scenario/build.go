@@ -17,14 +17,21 @@ func Sym(m Matrix) *mat.SymDense { return matrix.Sym(matrix.FromRows(m)) }
 
 // Plant returns the sampled plant.
 func (s *Scenario) Plant() losses.Plant {
-	return losses.Plant{A: matrix.FromRows(s.A), Dt: s.Dt, Integrator: catalog.Integrators.Get(s.Integrator)}
+	plant := losses.Plant{A: matrix.FromRows(s.A), Dt: s.Dt, Integrator: losses.Discrete}
+	if !s.Discrete() {
+		plant.Integrator = catalog.Integrators.Get(s.Integrator)
+	}
+	return plant
 }
 
 // Game returns the game with the true costs at the start.
 func (s *Scenario) Game() riccati.Game {
-	game := riccati.Game{A: matrix.FromRows(s.A)}
+	game := riccati.Game{A: matrix.FromRows(s.A), Discrete: s.Discrete(), Discount: s.Discount}
 	for _, p := range s.Players {
 		player := riccati.Player{B: matrix.FromRows(p.B), Q: matrix.FromRows(p.Q), R: matrix.FromRows(p.R), Cross: make([]mat.Matrix, len(s.Players))}
+		if p.N != nil {
+			player.N = matrix.FromRows(p.N)
+		}
 		for j, other := range s.Players {
 			if weight, given := p.Cross[other.Name]; given {
 				player.Cross[j] = matrix.FromRows(weight)

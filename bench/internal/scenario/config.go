@@ -24,16 +24,18 @@ func (s *Scenario) Agent(k int) (agents.Config, error) {
 	}
 	truth, self := s.Game().Players[k], s.Players[k]
 	config := agents.Config{
-		Plant: game.Plant, Drift: game.Drift, Bind: game.Bind, Predictor: game.Predictor,
+		Plant: game.Plant, Drift: game.Drift, Discount: game.Discount, Bind: game.Bind, Predictor: game.Predictor,
 		Self: k, Cost: Sym(self.Q), Method: method,
-		Own: &agents.Player{R: truth.R, Cross: truth.Cross, Target: self.Target, Delay: self.Delay, Limit: self.Limit},
+		Own: &agents.Player{
+			R: truth.R, N: truth.N, Cross: truth.Cross, Target: self.Target, Delay: self.Delay, Limit: self.Limit,
+		},
 	}
 	if own.Observer != nil {
 		config.ObserverGain, config.ObserverDamping = own.Observer.Gain, own.Observer.Damping
 	}
 	for j, p := range game.Players {
 		player := agents.Player{
-			B: p.B, R: p.R, Cross: p.Cross, Target: p.Target, Delay: p.Delay, Limit: p.Limit,
+			B: p.B, R: p.R, N: p.N, Cross: p.Cross, Near: p.Near, Target: p.Target, Delay: p.Delay, Limit: p.Limit,
 			Weights: p.Weights, Guess: matrix.Sym(p.Q), Known: p.Weights == nil,
 		}
 		if method == agents.Oracle && s.Players[j].Q != nil {

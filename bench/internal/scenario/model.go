@@ -27,10 +27,14 @@ func (s *Scenario) Model(values map[string]float64) (losses.Game, error) {
 	if err != nil {
 		return losses.Game{}, err
 	}
-	game := losses.Game{Plant: at.Plant(), Drift: at.Drift}
+	game := losses.Game{Plant: at.Plant(), Drift: at.Drift, Discount: at.Discount}
 	for k, p := range at.Game().Players {
 		own := at.Players[k]
 		player := losses.Player{B: p.B, Q: p.Q, R: p.R, Cross: p.Cross, Target: own.Target, Delay: own.Delay, Limit: own.Limit}
+		player.N = p.N
+		if own.Near != nil {
+			player.Near = matrix.FromRows(own.Near)
+		}
 		if own.Learned() {
 			player.Weights, player.Q = s.Weights(k), Sym(own.Guess)
 		}
@@ -114,10 +118,10 @@ func (s *Scenario) readModel(v document.Value) {
 
 // nodesOf returns where the model keeps the node of each place of the scenario.
 func (s *Scenario) nodesOf(terms *losses.Terms) map[string]**gorgonia.Node {
-	nodes := map[string]**gorgonia.Node{"a": &terms.A, "drift": &terms.Drift}
+	nodes := map[string]**gorgonia.Node{"a": &terms.A, "drift": &terms.Drift, "discount": &terms.Discount}
 	for k := range terms.Players {
 		p, at := &terms.Players[k], fmt.Sprintf("players.%d.", k)
-		nodes[at+"b"], nodes[at+"q"], nodes[at+"r"] = &p.B, &p.Q, &p.R
+		nodes[at+"b"], nodes[at+"q"], nodes[at+"r"], nodes[at+"n"] = &p.B, &p.Q, &p.R, &p.N
 		nodes[at+"target"], nodes[at+"delay"], nodes[at+"limit"] = &p.Target, &p.Delay, &p.Limit
 		for j, other := range s.Players {
 			nodes[at+"cross."+other.Name] = &p.Cross[j]

@@ -15,7 +15,7 @@ import (
 
 // playerKeys are the keys of a player.
 var playerKeys = []string{
-	"name", "b", "q", "r", "cross", "target", "delay", "limit", "gain", "noise",
+	"name", "b", "q", "r", "cross", "n", "terminal", "near", "target", "delay", "limit", "gain", "noise",
 	"learn", "shape", "guess", "changes", "learner", "peer_model",
 }
 
@@ -36,7 +36,7 @@ func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 		if v.Err() != nil {
 			return
 		}
-		player.R = ReadInputWeight(item.Get("r"), len(player.B[0]))
+		player.R = s.readInputWeight(item.Get("r"), len(player.B[0]), purpose)
 		player.readEffects(item, s.Dt)
 		player.readCost(item, purpose, s.UnknownNames(), s.ownLoop)
 		if len(items) == 1 && purpose == ForRun && !item.Get("learn").Given() {

@@ -28,6 +28,7 @@ const (
 // topKeys are the keys of a scenario.
 var topKeys = []string{
 	"format", "name", "description", "states", "parameters", "a", "drift", "reference", "players", "model",
+	"time", "discount", "horizon",
 	"x0", "dt", "duration", "integrator", "jump", "noise", "seed", "learner", "log",
 }
 
@@ -65,6 +66,9 @@ func (source Source) read(purpose Purpose, pick func(*Scenario) map[string]float
 		return nil, root.Err()
 	}
 	s.values = pick(s)
+	if hasHorizon(root) {
+		s.values[TimeName] = 0
+	}
 	root.Define(document.Scope{Definitions: s.definitions, Values: s.values})
 	readGame, readLearners := s.readLinear, s.readLearners
 	if root.Get("dynamics").Given() {
@@ -98,8 +102,10 @@ func (s *Scenario) readLinear(root document.Value, purpose Purpose) {
 	s.Drift = root.Get("drift").Vector(len(s.A))
 	s.readModel(root.Get("model"))
 	s.readReference(root.Get("reference"))
+	s.readKindOfTime(root)
 	s.readTiming(root, purpose)
 	s.readPlayers(root.Get("players"), purpose)
+	s.readWiderGame(root, purpose)
 	s.readLog(root.Get("log"))
 }
 

@@ -23,6 +23,11 @@ type Scenario struct {
 	// Parameters are by name. The numbers below are the world's, but in a fit those of the model at its guesses.
 	Parameters map[string]Parameter `json:"parameters,omitempty"`
 
+	// Time is "discrete", or empty for continuous time. A zero Discount is none, and a zero Horizon infinite.
+	Time     string  `json:"time,omitempty"`
+	Discount float64 `json:"discount,omitempty"`
+	Horizon  float64 `json:"horizon,omitempty"`
+
 	A Matrix `json:"a"`
 	// Drift is the constant that is added to the plant's motion, or nil.
 	Drift []float64 `json:"drift,omitempty"`
@@ -64,6 +69,11 @@ type Player struct {
 	Cross map[string]Matrix `json:"cross,omitempty"`
 	// Inputs names the player's inputs in a nonlinear game.
 	Inputs []string `json:"-"`
+	// N weighs the state times the player's input, and Terminal the last state of a finite horizon.
+	N        Matrix `json:"n,omitempty"`
+	Terminal Matrix `json:"terminal,omitempty"`
+	// Near is a gain that chooses among several equilibria. All players have one, or none.
+	Near Matrix `json:"near,omitempty"`
 	// Target is the state that the player's cost is measured from, or nil.
 	Target []float64 `json:"target,omitempty"`
 	// Delay is the age in seconds of the state that it acts on, and Limit bounds the size of each input, or is nil.

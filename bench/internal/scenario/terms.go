@@ -30,6 +30,7 @@ func (s *Scenario) terms() []term {
 	terms := []term{
 		{place: "a", owner: inPlant, set: func(m Matrix) { s.A = m }},
 		{place: "drift", owner: inPlant, set: func(m Matrix) { s.Drift = m[0] }},
+		{place: "discount", owner: inPlant, set: func(m Matrix) { s.Discount = m[0][0] }},
 	}
 	for k := range s.Players {
 		p, at := &s.Players[k], fmt.Sprintf("players.%d.", k)
@@ -37,6 +38,8 @@ func (s *Scenario) terms() []term {
 			term{place: at + "b", owner: inPlant, set: func(m Matrix) { p.B = m }},
 			term{place: at + "q", owner: k, set: func(m Matrix) { p.Q = m }},
 			term{place: at + "r", owner: k, set: func(m Matrix) { p.R = m }},
+			term{place: at + "n", owner: k, set: func(m Matrix) { p.N = m }},
+			term{place: at + "terminal", owner: k, set: func(m Matrix) { p.Terminal = m }},
 			term{place: at + "target", owner: k, set: func(m Matrix) { p.Target = m[0] }},
 			term{place: at + "delay", owner: k, set: func(m Matrix) { p.Delay = m[0][0] }},
 			term{place: at + "limit", owner: k, set: func(m Matrix) { p.Limit = slices.Repeat(m[0], len(p.Limit)/len(m[0])) }},

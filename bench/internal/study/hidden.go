@@ -60,7 +60,7 @@ func analyse(s *scenario.Scenario) *identify.Analysis {
 	if slices.ContainsFunc(s.Players, scenario.Player.Fixed) {
 		return nil
 	}
-	nash, err := riccati.Nash(s.Game(), nil)
+	nash, err := riccati.Nash(s.Game(), s.Settings())
 	if err != nil {
 		return nil
 	}

@@ -102,7 +102,7 @@ func (e *equilibrium) addEstimates(config Config) error {
 	}
 	switch config.Method {
 	case Common:
-		return add(e.self, losses.Layout{Predicted: everyone})
+		return add(e.self, losses.Layout{Predicted: everyone, Believed: len(config.Unknowns) > 0})
 	case CompleteInfo:
 		if len(peers) == 0 {
 			return errors.New("the method CompleteInfo needs a peer; use Common")
@@ -122,6 +122,9 @@ func (e *equilibrium) addEstimates(config Config) error {
 
 func (e *equilibrium) learn(sample *losses.Sample) (err error) {
 	sample.Gains, sample.Offsets = e.believed.gains, e.believed.feedforwards
+	if e.belief.model.Unknowns != nil {
+		sample.Plant = e.belief.game.AppendPlant(sample.Plant[:0])
+	}
 	for _, estimate := range e.estimates {
 		if failure := estimate.learn(sample); failure != nil {
 			err = errors.Join(err, failure)

@@ -199,3 +199,29 @@ func TestLearnNeedsASampleAndAFiniteInput(t *testing.T) {
 	problem, _ := agent.Problem(1)
 	require.Equal(t, 1, problem.Stack.Len())
 }
+
+func TestTheCommonLossIsZeroAtTheTruthWhileThePlantIsMisjudged(t *testing.T) {
+	for seed := range 6 {
+		game := diagonalCosts(testgame.New(seed).Game(2, 1, 1))
+		config := teamConfig(game, agents.Common)
+		config.Drift = []float64{0.3, -0.5}
+		config.Unknowns = []losses.Unknown{{Name: "speed", Guess: 0.5}, {Name: "strength", Guess: 3}, {Name: "pull"}}
+		config.Bind = func(terms *losses.Terms, unknowns map[string]*G.Node) error {
+			terms.Drift = G.Must(G.HadamardProd(terms.Drift, unknowns["pull"]))
+			terms.Players[1].B = G.Must(G.HadamardProd(terms.Players[1].B, unknowns["strength"]))
+			return scaledPlant(terms, unknowns)
+		}
+		// A slow rule gives each sample another wrong plant.
+		config.Players[0].Learner, config.Players[1].Learner = sgd(0.5), sgd(0.5)
+		team := newTeam(t, game, config)
+		team.run(t, 20, func() {})
+		problem, _ := team.agents[0].Problem(0)
+		require.NotEqual(t, problem.Stack.At(0).Plant, problem.Stack.At(1).Plant)
+		objective, err := losses.NewObjective(problem, nil, 0)
+		require.NoError(t, err)
+		first, second := game.Players[0].Q, game.Players[1].Q
+		loss, err := objective.Loss([]float64{first.At(0, 0), first.At(1, 1), second.At(0, 0), second.At(1, 1), 1, 1, 1})
+		require.NoError(t, err)
+		require.Less(t, loss, 1e-26, "seed %d", seed)
+	}
+}

@@ -1,11 +1,9 @@
 package autodiff
 
 import (
-	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
-	"gorgonia.org/gorgonia"
 
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/matrix"
@@ -39,22 +37,17 @@ type careOp struct {
 	weights, gain, gainT, square, product []float64
 }
 
-func careStack(a, b, q, r, live *gorgonia.Node) (*gorgonia.Node, error) {
-	n, m, count := sideOf(b, 0), sideOf(b, 1), sizeOf(live.Shape())
+func careStack(a, q stack, m, count int) Op {
+	n := a.rows
 	op := &careOp{
-		n: n, m: m, result: stack{count: count, rows: n, cols: n}, solvers: newton.NewStack(count),
+		n: n, m: m, a: a, q: q, result: stack{count: count, rows: n, cols: n}, solvers: newton.NewStack(count),
 		weights: make([]float64, count*n*n), gain: make([]float64, m*n), gainT: make([]float64, m*n),
 		square: make([]float64, n*n), product: make([]float64, m*n),
 	}
-	op.a, _ = stackOf("A", a) // BestResponse has made both of them.
-	op.q, _ = stackOf("Q", q)
-	if !op.a.fits(count) || !op.q.fits(count) {
-		return nil, fmt.Errorf("live has %d entries, and the stacks of gains have %d", count, op.a.count)
-	}
-	return Apply(Op{
+	return Op{
 		Name: "best response", Shape: op.result.shape(), Pure: true,
 		Forward: op.forward, Backward: op.backward, Tangent: op.tangent,
-	}, a, b, q, r, live)
+	}
 }
 
 func (op *careOp) forward(out []float64, in [][]float64) error {

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
-	"gorgonia.org/gorgonia"
 
 	"github.com/lqgames/pace/internal/hewer"
 	"github.com/lqgames/pace/internal/kernel"
@@ -27,26 +26,21 @@ type dareOp struct {
 	r, source, multiplier, lever, square, gainT, product []float64
 }
 
-func dareStack(a, b, q, r, live *gorgonia.Node) (*gorgonia.Node, error) {
-	n, m, count := sideOf(b, 0), sideOf(b, 1), sizeOf(live.Shape())
+func dareStack(a, q stack, m, count int) Op {
+	n := a.rows
 	square := func() []float64 { return make([]float64, n*n) }
 	op := &dareOp{
-		n: n, m: m, result: stack{count: count, rows: n, cols: n}, used: make([]*hewer.Solver, count),
+		n: n, m: m, a: a, q: q, result: stack{count: count, rows: n, cols: n}, used: make([]*hewer.Solver, count),
 		r: make([]float64, m*m), source: square(), multiplier: square(), lever: square(), square: square(),
 		gainT: make([]float64, n*m), product: make([]float64, m*n),
-	}
-	op.a, _ = stackOf("A", a) // BestResponse has made both of them.
-	op.q, _ = stackOf("Q", q)
-	if !op.a.fits(count) || !op.q.fits(count) {
-		return nil, fmt.Errorf("live has %d entries, and the stacks of gains have %d", count, op.a.count)
 	}
 	for range count {
 		op.own = append(op.own, hewer.New(n, m, op.solveCold))
 	}
-	return Apply(Op{
+	return Op{
 		Name: "discrete best response", Shape: op.result.shape(), Pure: true,
 		Forward: op.forward, Backward: op.backward, Tangent: op.tangent,
-	}, a, b, q, r, live)
+	}
 }
 
 func (op *dareOp) solveCold(e hewer.Equation) ([]float64, error) {

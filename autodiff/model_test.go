@@ -286,3 +286,22 @@ func TestForwardModeNeedsCurrentValues(t *testing.T) {
 	require.NoError(t, program.Differentiate(x, []float64{2}))
 	require.Equal(t, []float64{0.5}, program.Tangent(y))
 }
+
+func TestBestResponseTakesAPlantForEachSample(t *testing.T) {
+	for _, discrete := range []bool{false, true} {
+		random := testgame.New(7)
+		a, b, q := randomArgument(random, 0.6, 3, 2, 2), randomArgument(random, 1, 3, 2, 1), random.Positive(2)
+		got := holdAgainstDifferences(t, func(in G.Nodes) (*G.Node, error) {
+			game := autodiff.Game{A: in[0], Players: []autodiff.Player{{B: in[1], Q: in[2], R: in[3]}}, Discrete: discrete, Discount: in[4]}
+			_, k, err := autodiff.BestResponse(game, 0, G.Nodes{nil}, nil)
+			return k, err
+		}, a, b, matrixArgument(q), argument{shape: []int{1, 1}, data: []float64{2}}, argument{data: []float64{0.9}})
+		for i := range 3 {
+			player := riccati.Player{B: mat.NewDense(2, 1, b.data[2*i:][:2]), Q: q, R: mat.NewDense(1, 1, []float64{2})}
+			game := riccati.Game{A: mat.NewDense(2, 2, a.data[4*i:][:4]), Players: []riccati.Player{player}, Discrete: discrete, Discount: 0.9}
+			want, err := riccati.Nash(game, nil)
+			require.NoError(t, err)
+			require.InDeltaSlice(t, matrix.Data(want.K[0]), got[2*i:][:2], 1e-11)
+		}
+	}
+}

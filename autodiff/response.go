@@ -1,6 +1,7 @@
 package autodiff
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -8,6 +9,7 @@ import (
 	"gorgonia.org/gorgonia"
 
 	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/riccati"
 )
 
 // BestResponse returns one player's value matrices P and gains K against each of a stack of the other
@@ -18,15 +20,23 @@ import (
 // or one gain for all N, or nil for a player who does not act. Of the others only B is read. Where
 // entry i of live is zero, sample i is left out, and its P and K are zero. A nil live is all ones.
 // The results are stacks of N, with gradients to every input but live. R must be positive
-// definite, in discrete time too.
+// definite, in discrete time too. A and each B may be stacks as well, where the samples differ in their plant.
 func BestResponse(game Game, player int, gains gorgonia.Nodes, live *gorgonia.Node) (p, k *gorgonia.Node, err error) {
 	defer recoverInto(&err)
 	if player < 0 || player >= len(game.Players) || len(gains) != len(game.Players) {
 		return nil, nil, fmt.Errorf("a best response needs one of the %d players, and an entry of gains for each", len(game.Players))
 	}
 	own := game.Players[player]
-	n, m := sideOf(game.A, 0), sideOf(own.B, 1)
-	operands := []operand{{"A", game.A, n, n}, {"B", own.B, n, m}, {"Q", own.Q, n, n}}
+	plant, errA := squareStackOf("the A of a best response", game.A)
+	reach, errB := stackOf("the B of a best response", own.B)
+	if err := errors.Join(errA, errB); err != nil {
+		return nil, nil, err
+	}
+	n, m := plant.rows, reach.cols
+	if reach.rows != n {
+		return nil, nil, &riccati.ShapeError{Matrix: "B", Rows: reach.rows, Cols: m, WantRows: n, WantCols: m}
+	}
+	operands := []operand{{"Q", own.Q, n, n}}
 	if own.R != nil {
 		operands = append(operands, operand{"R", own.R, m, m})
 	}
@@ -63,16 +73,15 @@ func BestResponse(game Game, player int, gains gorgonia.Nodes, live *gorgonia.No
 	}
 	a, q := must(MatSub(game.A, feedback...)), must(MatAdd(weights...))
 	if live == nil {
-		count := sizeOf(a.Shape()) / (n * n)
+		count := max(sizeOf(a.Shape())/(n*n), reach.count)
 		live = must(Constant(a.Graph(), mat.NewDense(count, 1, slices.Repeat([]float64{1}, count))))
 	}
+	p = must(riccatiStack(game.Discrete, a, own.B, q, own.R, live))
 	if game.Discrete {
-		p = must(dareStack(a, own.B, q, own.R, live))
 		reach := must(MatMul(must(MatTranspose(own.B)), p))
 		curvature := must(MatAdd(own.R, must(MatMul(reach, own.B))))
 		k = must(MatMul(must(symmetricInverse(curvature)), must(MatMul(reach, a))))
 	} else {
-		p = must(careStack(a, own.B, q, own.R, live))
 		k = must(MatMul(must(MatMul(must(symmetricInverse(own.R)), must(MatTranspose(own.B)))), p))
 	}
 	if offset != nil {
@@ -94,7 +103,7 @@ func withoutDiscount(game Game) Game {
 	}
 	game.Discount = nil
 	if !game.Discrete {
-		half := must(Constant(game.A.Graph(), matrix.Scaled(0.5, matrix.Identity(sideOf(game.A, 0)))))
+		half := must(Constant(game.A.Graph(), matrix.Scaled(0.5, matrix.Identity(game.A.Shape()[game.A.Dims()-1]))))
 		game.A = must(MatAdd(game.A, scaled(must(gorgonia.Log(discount)), half)))
 		return game
 	}

@@ -34,7 +34,7 @@ func (g *genericPieces) respond(game autodiff.Game, k int, gains gorgonia.Nodes,
 		offset = multiples(live, offset)
 	}
 	gainFactor := mul(inverse(own.R), transpose(own.B))
-	identity := constant(live, matrix.Identity(game.A.Shape()[0]))
+	identity := constant(live, matrix.Identity(side(game.A)))
 	// A sample that is left out gets zeros, and in continuous time the plant x' = −x at no cost.
 	masks := multiples(live, identity)
 	a, q, spread := mul(masks, sub(game.A, feedback...)), mul(masks, add(weights...)), mul(masks, mul(own.B, gainFactor))
@@ -46,7 +46,7 @@ func (g *genericPieces) respond(game autodiff.Game, k int, gains gorgonia.Nodes,
 
 	// The Cayley transform starts the iteration. Its equations are divided by twice the shift.
 	factors := cayleyFactors(a, spread, q)
-	half := constant(live, matrix.Scaled(0.5, matrix.Identity(game.A.Shape()[0])))
+	half := constant(live, matrix.Scaled(0.5, matrix.Identity(side(game.A))))
 	a, q, spread = sub(scaleEach(factors, a), half), scaleEach(factors, q), scaleEach(factors, spread)
 	aInverse := inverse(a)
 	pushed := mul(aInverse, spread)
@@ -62,7 +62,7 @@ func undiscounted(game autodiff.Game) autodiff.Game {
 	}
 	root := gorgonia.Must(gorgonia.Sqrt(game.Discount))
 	if !game.Discrete {
-		identity := constant(root, matrix.Identity(game.A.Shape()[0]))
+		identity := constant(root, matrix.Identity(side(game.A)))
 		game.A = add(game.A, scaleEach(gorgonia.Must(gorgonia.Log(root)), identity))
 		return game
 	}

@@ -110,7 +110,7 @@ func (g *genericPieces) exponential(a *gorgonia.Node) *gorgonia.Node {
 	for range g.depth {
 		excess = add(excess, excess, mul(excess, excess))
 	}
-	return add(excess, constant(a, matrix.Identity(a.Shape()[a.Dims()-1])))
+	return add(excess, constant(a, matrix.Identity(side(a))))
 }
 
 // recurrence is a prefix scan (Hillis and Steele, 1986). After the round with a given reach,

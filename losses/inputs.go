@@ -75,6 +75,6 @@ func (w *Window) policy(k int) policy {
 	if w.solved == nil {
 		w.solved = w.Live()
 	}
-	w.policies[k] = terms.respond(k, gains, offset, w.solved)
+	w.policies[k] = w.believedTerms().respond(k, gains, offset, w.solved)
 	return w.policies[k]
 }

@@ -100,7 +100,7 @@ func simulate(t *testing.T, game losses.Game, layout losses.Layout, samples int)
 	var x *mat.Dense
 	var times []float64
 	var gaps []*mat.Dense
-	sample := losses.Sample{}
+	sample := losses.Sample{Plant: game.AppendPlant(nil)}
 	for i := range samples {
 		if sample.Start = i == 0 || i == samples-5; sample.Start {
 			x, times, gaps = random.Matrix(n, 1, 2), []float64{0}, nil
@@ -155,6 +155,7 @@ var layouts = map[string]struct {
 	"prediction": {2, losses.Layout{Predicted: []int{0}, Recorded: []int{1}}},
 	"peer error": {2, losses.Layout{Kind: losses.PeerError, Predicted: []int{0}, Recorded: []int{0}}},
 	"common":     {3, losses.Layout{}},
+	"believed":   {2, losses.Layout{Believed: true}},
 	"fit":        {2, losses.Layout{Equilibrium: true, Recorded: []int{0}, Irregular: true}},
 	"relative":   {2, losses.Layout{Equilibrium: true, Relative: true}},
 }
@@ -240,6 +241,11 @@ func TestAllEnginesAgreeOnTheCosts(t *testing.T) {
 
 func TestAnalyticAgreesOnEveryMatrix(t *testing.T) {
 	eachLayout(t, false, everyTerm[:6], func(t *testing.T, problem losses.Problem, truth []float64) {
+		if _, layout := problem.Stack.Game(); layout.Believed {
+			_, err := losses.NewObjective(problem, losses.Analytic(), 0)
+			require.ErrorIs(t, err, losses.ErrNoDerivation)
+			return
+		}
 		requireAgreement(t, problem, offTruth(truth), map[string]float64{"analytic": 1e-10})
 	})
 }

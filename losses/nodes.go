@@ -79,6 +79,9 @@ func product(shape []int) int {
 func sizeOf(node *gorgonia.Node) int                 { return product(node.Shape()) }
 func hasShape(node *gorgonia.Node, shape []int) bool { return slices.Equal(node.Shape(), shape) }
 
+// side is the size of a square matrix, or of each one of a stack.
+func side(square *gorgonia.Node) int { return square.Shape()[square.Dims()-1] }
+
 // window returns the entries of x from start on, in the given shape, and zeros for those
 // before its first or past its last. It serves to slice, to reshape and to shift rows.
 func window(x *gorgonia.Node, start int, shape ...int) *gorgonia.Node {

@@ -59,7 +59,11 @@ func newPlain(t *task, engine string) (*plain, error) {
 	if err != nil {
 		return nil, err
 	}
-	if effect := underived(t.game, r.values); effect != "" {
+	effect := underived(t.game, r.values)
+	if t.stack.layout.Believed && r.terms != nil && r.terms.plantVaries() {
+		effect = "players who are still learning the plant"
+	}
+	if effect != "" {
 		return nil, fmt.Errorf("%w: %s has none of %s; use implicit, which derives it by AD", ErrNoDerivation, engine, effect)
 	}
 	n := t.game.states()

@@ -39,7 +39,7 @@ func (t *Terms) respond(k int, gains gorgonia.Nodes, offset func(j int) *gorgoni
 	gains = append(gorgonia.Nodes{}, gains...)
 	gains[k] = response.gain
 	// A sample that is left out has no closed loop to invert, and gets −I.
-	identity := constant(t.A, matrix.Identity(t.A.Shape()[0]))
+	identity := constant(t.A, matrix.Identity(side(t.A)))
 	closed := sub(scaleEach(live, add(t.offsetLoop(gains), identity)), identity)
 	own, coupling := t.offsetEquation(k, response.value, gains, inverse(transpose(closed)))
 	terms := gorgonia.Nodes{own}
@@ -94,7 +94,7 @@ func (t *Terms) closedLoop(gains gorgonia.Nodes) *gorgonia.Node {
 
 // offsetLoop returns the M of offsetEquation. For the discount γ it is Ac + log γ·I, and in discrete time γ·Ac − I.
 func (t *Terms) offsetLoop(gains gorgonia.Nodes) *gorgonia.Node {
-	closed, identity := t.closedLoop(gains), constant(t.A, matrix.Identity(t.A.Shape()[0]))
+	closed, identity := t.closedLoop(gains), constant(t.A, matrix.Identity(side(t.A)))
 	switch {
 	case t.discrete:
 		return sub(t.discounted(closed), identity)

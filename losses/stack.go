@@ -37,6 +37,9 @@ type Layout struct {
 	// Equilibrium has all players play the Nash equilibrium of θ, as in a fit to recorded trials.
 	// Otherwise each one best-responds to the policies that are stored with the sample.
 	Equilibrium bool
+	// Believed has each sample hold the plant that the players took for true then. Their best responses
+	// use that one, and the plant of θ only moves the state. It is for players who are still learning the plant.
+	Believed bool
 	// Irregular has each sample give its own Interval. The plant's Dt is then the usual one.
 	Irregular bool
 	// Relative has the plant move by A·(x − r) and not by A·x, for the reference r.
@@ -46,7 +49,7 @@ type Layout struct {
 	Memory int
 }
 
-// Sample is what is known of one instant. Its last three slices have an entry for each player.
+// Sample is what is known of one instant. Inputs, Gains and Offsets have an entry for each player.
 type Sample struct {
 	// State is x, and Reference is r. A nil Reference is zero.
 	State, Reference []float64
@@ -61,6 +64,8 @@ type Sample struct {
 	// Gains, by rows, and Offsets are the policies that the predicted players respond to.
 	// A nil offset is zero. A stack whose layout is Equilibrium reads neither.
 	Gains, Offsets [][]float64
+	// Plant is read where the layout is Believed. See [Game.AppendPlant].
+	Plant []float64
 }
 
 // Stack holds the newest samples of a run.
@@ -77,7 +82,9 @@ type Stack struct {
 	// These have an entry for each player, which is nil where the layout does not hold it.
 	// missing is 1 where an input is not known, and inputs has a zero there.
 	inputs, missing, gains, offsets []*series
-	all                             []*series
+	// plants is nil unless the layout is Believed.
+	plants *series
+	all    []*series
 
 	// The stack holds the count rows before end.
 	end, count int
@@ -109,6 +116,9 @@ func (g Game) NewStack(layout Layout) (*Stack, error) {
 	s.live, s.intervals, s.ages = s.newSeries(1), s.newSeries(1), s.newSeries(1)
 	s.inputs, s.missing = make([]*series, players), make([]*series, players)
 	s.gains, s.offsets = make([]*series, players), make([]*series, players)
+	if layout.Believed {
+		s.plants = s.newSeries(len(g.AppendPlant(nil)))
+	}
 	s.pushed = Sample{Inputs: make([][]float64, players), Gains: make([][]float64, players)}
 	for k := range players {
 		m := g.inputs(k)
@@ -133,6 +143,9 @@ func (l Layout) checked(g Game) (_ Layout, err error) {
 	named := slices.Concat(l.Predicted, l.Recorded)
 	if slices.ContainsFunc(named, func(k int) bool { return k < 0 || k >= len(g.Players) }) || l.Memory < 0 {
 		return l, fmt.Errorf("the layout's players %v must count from 0 to %d, and its memory cannot be negative", named, len(g.Players)-1)
+	}
+	if l.Believed && l.Equilibrium {
+		return l, errors.New("players at an equilibrium know the plant; the layout cannot be both Believed and Equilibrium")
 	}
 	asked := l.Predicted
 	l.Predicted, l.Recorded = nil, slices.Clone(l.Recorded)
@@ -203,6 +216,9 @@ func (s *Stack) Add(sample Sample) error {
 	copy(s.states.row(s.end), sample.State)
 	copy(s.references.row(s.end), sample.Reference)
 	floats.SubTo(s.gaps.row(s.end), s.references.row(s.end), sample.State)
+	if s.plants != nil {
+		copy(s.plants.row(s.end), sample.Plant)
+	}
 	for k := range s.game.Players {
 		s.store(k, &sample)
 	}
@@ -261,7 +277,10 @@ func (s *Stack) check(sample *Sample) error {
 	if sample.Interval < 0 {
 		return fmt.Errorf("the sample's interval is %v; mark a time that runs back with Start", sample.Interval)
 	}
-	finite := kernel.Finite(sample.State...) && kernel.Finite(sample.Reference...) && kernel.Finite(sample.Interval)
+	if s.plants != nil && len(sample.Plant) != s.plants.width {
+		return fmt.Errorf("the believed plant has %d entries, and needs %d; see Game.AppendPlant", len(sample.Plant), s.plants.width)
+	}
+	finite := kernel.Finite(sample.Plant...) && kernel.Finite(sample.State...) && kernel.Finite(sample.Reference...) && kernel.Finite(sample.Interval)
 	for k := range s.game.Players {
 		if u := listed(sample.Inputs, k); s.inputs[k] != nil {
 			if len(u) != s.inputs[k].width {
@@ -307,6 +326,9 @@ func (s *Stack) At(i int) Sample {
 	row := s.end - s.count + i
 	sample := Sample{State: slices.Clone(s.states.row(row)), Reference: slices.Clone(s.references.row(row))}
 	sample.Start = s.ages.data[row] == 0
+	if s.plants != nil {
+		sample.Plant = slices.Clone(s.plants.row(row))
+	}
 	if i > 0 {
 		sample.Interval, sample.Jump = s.intervals.data[row-1], s.live.data[row-1] == 0
 	}

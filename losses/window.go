@@ -30,6 +30,7 @@ type Window struct {
 	solved *gorgonia.Node
 
 	terms    *Terms
+	believed *Terms
 	policies []policy
 	phi, g   *gorgonia.Node
 	// The last Rollout took inputs, and made the one-step errors steps and the errors.

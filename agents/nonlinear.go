@@ -146,7 +146,7 @@ func (a *NonlinearAgent) act(u, x []float64) {
 }
 
 func (a *NonlinearAgent) learn() error {
-	if a.problem.window.Push(a.planner.Plan); a.problem.window.Len() < 2 || a.rule == nil {
+	if a.problem.window.Push(a.planner.Plan, a.believed); a.problem.window.Len() < 2 || a.rule == nil {
 		return nil
 	}
 	err := a.rule.Update(a.theta, a.problem)

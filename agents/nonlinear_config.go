@@ -22,6 +22,7 @@ type NonlinearConfig struct {
 	Known    map[string]float64
 	Unknowns []losses.Unknown
 	// Private has the true values that this agent alone knows, such as those of the unknowns in its own cost.
+	// The others take an unknown in the dynamics to be known to nobody.
 	Private map[string]float64
 
 	// Method is by default that all players run one estimator on the states. With [CompleteInfo] the agent takes the

@@ -5,6 +5,7 @@ import (
 	"io"
 	"path/filepath"
 
+	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/outdir"
 	"github.com/lqgames/pace/bench/internal/present"
@@ -102,6 +103,9 @@ func (p *playing) addWatchers(ctx context.Context, options RunOptions) error {
 	if options.CheckGradients {
 		p.GradientCheck = verify.NewLive(ctx, p.scenario)
 		p.watchers = append(p.watchers, p.GradientCheck.Watch)
+	}
+	if options.Windows != "" && p.scenario.Nonlinear != nil {
+		return &document.Error{Source: p.scenario.Name, Message: "it has dynamics, and a window file holds a linear game; export none"}
 	}
 	if options.Windows != "" {
 		folder, err := outdir.Open(options.Windows)

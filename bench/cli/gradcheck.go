@@ -116,6 +116,9 @@ func (a *app) checkScenario(ctx context.Context, source scenario.Source, flags g
 		err = between("samples", flags.samples, 1, 1000)
 	}
 	var folder outdir.Folder
+	if err == nil && flags.windows != "" && s.Nonlinear != nil {
+		err = usagef("a window file holds a linear game, so --export-windows cannot serve a scenario with dynamics")
+	}
 	if err == nil && flags.windows != "" {
 		folder, err = outdir.Open(flags.windows)
 	}
@@ -123,7 +126,7 @@ func (a *app) checkScenario(ctx context.Context, source scenario.Source, flags g
 		return verify.Result{}, nil, err
 	}
 	var samples []verify.Sample
-	run, err := loop.Run(ctx, s, loop.Options{Watch: verify.Sampler(s, flags.samples, func(sample verify.Sample) error {
+	watch := verify.Sampler(s, flags.samples, func(sample verify.Sample) error {
 		if err := sample.Check(ctx); err != nil {
 			return err
 		}
@@ -131,7 +134,11 @@ func (a *app) checkScenario(ctx context.Context, source scenario.Source, flags g
 			return nil
 		}
 		return sample.Export(folder)
-	})})
+	})
+	if s.Nonlinear != nil {
+		watch = verify.NonlinearSampler(ctx, s, flags.samples, func(sample verify.Sample) { samples = append(samples, sample) })
+	}
+	run, err := loop.Run(ctx, s, loop.Options{Watch: watch})
 	if err != nil {
 		return verify.Result{}, nil, err
 	}

@@ -61,12 +61,15 @@ func (p *Plan) Reset(inputs [][]float64) {
 	}
 }
 
-// Shift drops the first step and repeats the last input, which makes a first guess for the next sample.
-func (p *Plan) Shift() {
-	last := len(p.Inputs) - 1
-	copyRows(p.States[:last+1], p.States[1:])
-	copyRows(p.Inputs[:last], p.Inputs[1:])
-	copyRows(p.Gains[:last], p.Gains[1:])
+// Continue makes p a first guess from a plan that began so many steps before it, which may be p itself.
+// Beyond that plan's end, its last policy is repeated.
+func (p *Plan) Continue(earlier *Plan, steps int) {
+	for i := range p.Inputs {
+		from := min(i+steps, len(earlier.Inputs)-1)
+		copy(p.States[i], earlier.States[min(i+steps, len(earlier.Inputs))])
+		copy(p.Inputs[i], earlier.Inputs[from])
+		copy(p.Gains[i], earlier.Gains[from])
+	}
 }
 
 // Input sets u to the input of the policies at step i, in the state x.

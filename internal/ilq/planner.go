@@ -35,36 +35,9 @@ func (p *Planner) HasPlan() bool { return p.age < len(p.Plan.Inputs) }
 
 // Advance moves on to the next sample, at the time t.
 func (p *Planner) Advance(t float64) {
-	p.Plan.Shift()
+	p.Plan.Continue(p.Plan, 1)
 	p.Plan.Time = t
 	p.age++
-}
-
-// Shorten drops the plan's first steps, so that so many are left from the time t. The game then ends when it did.
-func (p *Planner) Shorten(t float64, steps int) {
-	shape, dropped := p.Evaluator.model.shape, len(p.Plan.Inputs)-steps
-	p.Plan.Time = t
-	if dropped > 0 {
-		shape.Steps = steps
-		p.Plan.States, p.Plan.Inputs = p.Plan.States[dropped:], p.Plan.Inputs[dropped:]
-		p.Plan.Gains = p.Plan.Gains[dropped:]
-		p.solver, p.trial = NewSolver(shape, p.Evaluator), NewPlan(shape)
-	}
-}
-
-// Slope sets dst to the derivative of the equilibrium's first inputs by one parameter, from a difference.
-// An exact one would need third derivatives, since the policies' gains move with the parameter.
-func (p *Planner) Slope(ctx context.Context, dst []float64, parameter int, step float64) error {
-	value := &p.Evaluator.Theta[parameter]
-	centre := *value
-	*value += step
-	p.trial.Set(p.Plan)
-	_, err := p.solver.Solve(ctx, p.trial, p.Plan.States[0], p.Plan.Time, p.Settings)
-	*value = centre
-	for j := range dst {
-		dst[j] = (p.trial.Inputs[0][j] - p.Plan.Inputs[0][j]) / step
-	}
-	return err
 }
 
 // Solve replaces the plan by an equilibrium from the state x, or fails and leaves it.

@@ -37,11 +37,15 @@ var ErrEmpty = errors.New("the history holds no transition yet")
 
 // Window holds the newest samples, each a state with the policies that were believed there. It predicts the states
 // from every player's best response to those policies, as a function of the unknown entries of θ.
-// It is not safe for concurrent use.
+//
+// No player knows the plant's unknowns, so each has responded under the values that were believed at the time. The
+// prediction does the same, and lets those unknowns move the state alone. Its errors are then zero at the truth,
+// however wrong the beliefs were. A window is not safe for concurrent use.
 type Window struct {
-	evaluator  *Evaluator
-	responders []*Responder
-	unknowns   []int
+	// evaluator has θ, and responding the parameters under which the players respond at one sample.
+	evaluator, responding *Evaluator
+	responders            []*Responder
+	unknowns              []int
 	// typical has the size of each unknown at the start, or one where that is zero.
 	typical           []float64
 	samples           []*sample
@@ -51,6 +55,7 @@ type Window struct {
 
 type sample struct {
 	plan      *Plan
+	believed  []float64
 	responses []response
 	// u and byTheta hold every player's response, and its derivative by all of θ.
 	u, byTheta []float64
@@ -64,10 +69,13 @@ type response struct {
 
 // NewWindow returns an empty window. The unknowns are indices of theta, whose other entries stay as given.
 func (m *Model) NewWindow(capacity int, theta []float64, unknowns []int) *Window {
-	w := &Window{evaluator: m.NewEvaluator(), unknowns: slices.Clone(unknowns), capacity: capacity, dt: m.shape.Dt}
+	w := &Window{
+		evaluator: m.NewEvaluator(), responding: m.NewEvaluator(),
+		unknowns: slices.Clone(unknowns), capacity: capacity, dt: m.shape.Dt,
+	}
 	copy(w.evaluator.Theta, theta)
 	for k := range m.players {
-		w.responders = append(w.responders, w.evaluator.NewResponder(k))
+		w.responders = append(w.responders, w.responding.NewResponder(k))
 	}
 	for _, i := range unknowns {
 		size := math.Abs(theta[i])
@@ -79,8 +87,9 @@ func (m *Model) NewWindow(capacity int, theta []float64, unknowns []int) *Window
 	return w
 }
 
-// Push adds a copy of the policies that were believed at the plan's first state. The oldest sample makes room.
-func (w *Window) Push(plan *Plan) {
+// Push adds a copy of the policies and the parameters that were believed at the plan's first state.
+// The oldest sample makes room.
+func (w *Window) Push(plan *Plan, believed []float64) {
 	var s *sample
 	if len(w.samples) == w.capacity {
 		s = w.samples[0]
@@ -91,6 +100,7 @@ func (w *Window) Push(plan *Plan) {
 		s.u, s.byTheta = make([]float64, shape.AllInputs()), make([]float64, shape.AllInputs()*len(w.evaluator.Theta))
 	}
 	s.plan.Set(plan)
+	s.believed = append(s.believed[:0], believed...)
 	for k := range s.responses {
 		s.responses[k].found = false
 	}
@@ -166,14 +176,26 @@ func (w *Window) Transition() *mat.Dense {
 	return a
 }
 
+// recall sets the parameters under which the players respond at a sample, and returns them.
+func (w *Window) recall(s *sample) []float64 {
+	theta := w.responding.Theta
+	copy(theta, w.evaluator.Theta)
+	for _, i := range w.unknowns {
+		if w.evaluator.model.InPlant(i) {
+			theta[i] = s.believed[i]
+		}
+	}
+	return theta
+}
+
 // respond brings a sample's responses up to date. One that no changed parameter reaches is kept.
 func (w *Window) respond(s *sample, differentiate bool) error {
-	model, theta := w.evaluator.model, w.evaluator.Theta
+	model, theta := w.evaluator.model, w.recall(s)
 	for k, responder := range w.responders {
 		kept := &s.responses[k]
 		fresh := kept.found && (kept.differentiated || !differentiate)
 		for _, i := range w.unknowns {
-			fresh = fresh && (kept.theta[i] == theta[i] || !model.InPlant(i) && !model.InCost(k, i))
+			fresh = fresh && (kept.theta[i] == theta[i] || !model.InCost(k, i))
 		}
 		if fresh {
 			continue
@@ -186,6 +208,11 @@ func (w *Window) respond(s *sample, differentiate bool) error {
 		if differentiate {
 			if err := responder.Sensitivity(s.byTheta[first*len(theta) : end*len(theta)]); err != nil {
 				return err
+			}
+			for at := first * len(theta); at < end*len(theta); at++ {
+				if model.InPlant(at % len(theta)) {
+					s.byTheta[at] = 0
+				}
 			}
 		}
 		*kept = response{theta: append(kept.theta[:0], theta...), found: true, differentiated: differentiate}
@@ -237,11 +264,15 @@ func (w *Window) unroll(jacobian *mat.Dense, col int, samples []*sample, restart
 	var predicted []dual.Number
 	for i, s := range samples[:len(samples)-1] {
 		var u []dual.Number
+		responding := Duals(w.recall(s)...)
+		if unknown := w.unknowns[col]; !w.evaluator.model.InPlant(unknown) {
+			responding[unknown].Emag = 1
+		}
 		for _, responder := range w.responders {
 			if err := responder.minimise(s.plan, s.plan.States[0]); err != nil {
 				return err
 			}
-			own, err := responder.Unroll(theta)
+			own, err := responder.Unroll(responding)
 			if err != nil {
 				return err
 			}

@@ -31,6 +31,9 @@ type fitting struct {
 // Fit fits the players that have `learn` and the unknown parameters, on the rows whose time is from or later.
 // It marks in data where it cuts the trials.
 func Fit(ctx context.Context, s *scenario.Scenario, data *logs.Data, from float64) (*Result, error) {
+	if s.Nonlinear != nil {
+		return fitNonlinear(ctx, s, data, from)
+	}
 	if count := len(namesOf(s)); count > limits.FitParameters || len(s.States)*data.Inputs > limits.FitParameters {
 		return nil, &document.Error{Source: s.Name, Message: fmt.Sprintf(
 			"it has more than the limit of %d parameters or gains to fit; reduce the model", limits.FitParameters)}

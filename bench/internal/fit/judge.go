@@ -140,7 +140,7 @@ func (f *fitting) judgeParameters() {
 	const pulled, negligible = 4, 0.01
 	sizes := sizesOf(f.scenario, f.estimate.Theta)
 	for i, p := range f.parameters {
-		if step := math.Abs(f.estimate.Step[i]); p.StandardError != nil && step > max(pulled**p.StandardError, negligible*sizes[i]) {
+		if step := math.Abs(f.estimate.Step[i]); p.StandardError != nil && step > max(pulled**p.StandardError, negligible*max(sizes[i], math.Abs(p.Estimate))) {
 			f.warnf("the best fit lies beyond the values that are allowed, or was not reached: %s is %.3g, and the data pull it "+
 				"to %.3g. Its standard error means little. Check the signs in b, the bounds and the guesses",
 				p.Name, p.Estimate, p.Estimate+f.estimate.Step[i])

@@ -24,6 +24,8 @@ type Result struct {
 	Suspected []Effect `json:"suspected"`
 	// PlantActsOn is the reading of the reference that was fitted, state or error, where the two differ.
 	PlantActsOn string `json:"plant_acts_on,omitempty"`
+	// Horizon is how the players of a nonlinear game were taken to look ahead: receding, or fixed at one end time.
+	Horizon string `json:"horizon,omitempty"`
 	// Inferred names the states that are not logged.
 	Inferred []string `json:"inferred,omitempty"`
 	// HeldOut is each signal's error on rows that a second fit left out.

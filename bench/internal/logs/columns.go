@@ -92,6 +92,9 @@ func newLayout(s *scenario.Scenario, by []string) *layout {
 // inputAliases are the shorter names of a player's input that leave no doubt which one is meant.
 func inputAliases(s *scenario.Scenario, player scenario.Player, input int) (aliases []string) {
 	single := len(player.InputNames()) == 1
+	if player.Inputs != nil && !slices.ContainsFunc(s.States, func(state string) bool { return key(state) == key(player.Inputs[input]) }) {
+		aliases = append(aliases, player.Inputs[input])
+	}
 	if single {
 		aliases = append(aliases, player.Name+"_u")
 	}
@@ -192,6 +195,7 @@ func (l *layout) assign(reader *table.Reader, hasStep bool) (unused []string, er
 			"add one, map yours under log.columns, or list the columns under log.names", l.states[0].name)
 	}
 	headings, owners := headingsOf(header.Cells), map[int]string{}
+	l.numberStates(headings)
 	for _, r := range l.all {
 		switch columns := r.find(headings); {
 		case len(columns) > 1:
@@ -222,6 +226,23 @@ func (l *layout) assign(reader *table.Reader, hasStep bool) (unused []string, er
 		}
 	}
 	return unused, nil
+}
+
+// numberStates reads x1, x2, … as the states in order where the header has all of those and not all of the states'
+// names. With the states x1, y1, x2 and y2, the column x2 is then y1.
+func (l *layout) numberStates(headings []heading) {
+	named := true
+	for i, r := range l.states {
+		if r.mapped || (&role{aliases: []string{fmt.Sprintf("x%d", i+1)}}).find(headings) == nil {
+			return
+		}
+		named = named && (&role{aliases: []string{r.name}}).find(headings) != nil
+	}
+	for i, r := range l.states {
+		if !named && r.aliases != nil {
+			r.aliases = []string{fmt.Sprintf("x%d", i+1)}
+		}
+	}
 }
 
 // doWithout settles a role that has no column, or says why it needs one.

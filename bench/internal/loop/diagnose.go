@@ -9,10 +9,16 @@ import (
 
 // diagnose adds what can be learned to the result: at the true equilibrium, and from the run's own data.
 func (r *run) diagnose() {
-	if r.truth == nil || r.truth.nash == nil {
+	var analysis *identify.Analysis
+	var err error
+	switch {
+	case r.Nonlinear != nil:
+		analysis, err = r.analyseNonlinear()
+	case r.truth == nil || r.truth.nash == nil:
 		return
+	default:
+		analysis, err = identify.Analyse(r.truth.now, r.truth.nash)
 	}
-	analysis, err := identify.Analyse(r.truth.now, r.truth.nash)
 	if err == nil {
 		r.result.Together = analysis.Deciding(r.Scenario)
 		err = r.diagnosePlayers(analysis)

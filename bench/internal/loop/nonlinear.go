@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/agents"
+	"github.com/lqgames/pace/bench/internal/identify"
 	"github.com/lqgames/pace/internal/ilq"
 	"github.com/lqgames/pace/internal/kernel"
 )
@@ -34,6 +35,29 @@ func (r *run) startNonlinear(ctx context.Context) error {
 		r.minds = append(r.minds, &planner{NonlinearAgent: agent, ctx: ctx, u: make([]float64, len(player.Inputs))})
 	}
 	return nil
+}
+
+// analyseNonlinear finds what the players would have paid had all known all, and what shows of the unknowns.
+func (r *run) analyseNonlinear() (*identify.Analysis, error) {
+	ctx, ideal := r.minds[0].(*planner).ctx, r.Clone()
+	ideal.Learner.Method = "oracle"
+	for k := range ideal.Players {
+		ideal.Players[k].Learner = nil
+	}
+	for name, parameter := range ideal.Parameters {
+		parameter.Assumed = nil
+		ideal.Parameters[name] = parameter
+	}
+	result, err := Run(ctx, ideal, Options{})
+	if err != nil {
+		return nil, err
+	}
+	for k, player := range result.Players {
+		if !result.Diverged && !r.result.Diverged {
+			r.result.Players[k].NashCost = player.Cost
+		}
+	}
+	return identify.Nonlinear(ctx, r.Scenario)
 }
 
 // equations is the physics of a nonlinear game.

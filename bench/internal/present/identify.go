@@ -1,6 +1,7 @@
 package present
 
 import (
+	"context"
 	"fmt"
 	"strings"
 
@@ -40,6 +41,22 @@ func Identify(s *scenario.Scenario, solution *riccati.Solution) (Identified, *re
 	if err != nil {
 		return Identified{}, nil, err
 	}
+	result, page := describeAnalysis(s, analysis)
+	return result, page, nil
+}
+
+// IdentifyNonlinear analyses and describes a nonlinear scenario, along the path of its equilibrium.
+func IdentifyNonlinear(ctx context.Context, s *scenario.Scenario) (Identified, *report.Page, error) {
+	analysis, err := identify.Nonlinear(ctx, s)
+	if err != nil {
+		return Identified{}, nil, err
+	}
+	result, page := describeAnalysis(s, analysis)
+	page.Notef("in a nonlinear game this holds along the path from x0, and another path may show more or less.")
+	return result, page, nil
+}
+
+func describeAnalysis(s *scenario.Scenario, analysis *identify.Analysis) (Identified, *report.Page) {
 	result := Identified{Format: 1, Together: analysis.Together}
 	page := &report.Page{Title: s.Name + ": what behaviour at the equilibrium shows"}
 	table := page.Table("player", "Q learned as", "parameters", "identifiable", "condition")
@@ -57,7 +74,7 @@ func Identify(s *scenario.Scenario, solution *riccati.Solution) (Identified, *re
 	if analysis.Together != nil {
 		result.describeTogether(page, s)
 	}
-	return result, page, nil
+	return result, page
 }
 
 func countsOf(split identify.Split) []string {

@@ -22,7 +22,15 @@ type Log struct {
 	Late map[string]int `json:"late,omitempty"`
 	// PlantActsOn is OnState or OnError. Where it is empty, the data decide.
 	PlantActsOn string `json:"plant_acts_on,omitempty"`
+	// Horizon is RecedingHorizon or FixedHorizon, for a nonlinear game. Where it is empty, the data decide.
+	Horizon string `json:"horizon,omitempty"`
 }
+
+// The two readings of a horizon: the players look that far ahead of every row, or of each trial's first row.
+const (
+	RecedingHorizon = "receding"
+	FixedHorizon    = "fixed"
+)
 
 // The two readings of a reference r: the plant moves by A·x, or by A·(x − r).
 const (
@@ -42,7 +50,7 @@ func (s *Scenario) Logging() Log {
 }
 
 func (s *Scenario) readLog(v document.Value) {
-	v.Only("columns", "names", "variable", "ignore", "late", "plant_acts_on")
+	v.Only("columns", "names", "variable", "ignore", "late", "plant_acts_on", "horizon")
 	if !v.Given() || v.Err() != nil {
 		return
 	}
@@ -62,6 +70,11 @@ func (s *Scenario) readLog(v document.Value) {
 	}
 	if reading := v.Get("plant_acts_on"); reading.Given() {
 		s.Log.PlantActsOn = reading.Choice("", []string{OnState, OnError})
+	}
+	if horizon := v.Get("horizon"); horizon.Given() && s.Nonlinear == nil {
+		horizon.Failf("this key is for a scenario with dynamics; leave it out")
+	} else if horizon.Given() {
+		s.Log.Horizon = horizon.Choice("", []string{RecedingHorizon, FixedHorizon})
 	}
 	var inputs []string
 	for _, player := range s.Players {

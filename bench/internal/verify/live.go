@@ -90,6 +90,9 @@ func (l *Live) Watch(row *loop.Row) error {
 			return fmt.Errorf("the gradient check at %g s: %w", row.Time, err)
 		}
 	}
+	if err := l.checkPlanners(row); err != nil {
+		return err
+	}
 	l.Tally = l.paired
 	if !l.distinct {
 		l.Tally = l.Differences

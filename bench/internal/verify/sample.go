@@ -129,28 +129,32 @@ func (s *Sample) move(onlyAtRest bool) {
 		return
 	}
 
-	// The shares differ, so that the move is no mere change of scale, and none is a round number, as a kink's place is.
-	share := func(i int) float64 { return 0.3137 + 0.1*float64(i%3) }
 	moved, count := slices.Clone(s.theta), len(s.theta)-len(objective.Unknowns())
 	if weights := objective.Weights(); weights != nil {
 		q := matrix.Sym(lsq.Matrix(weights, moved[:count]))
 		for i := range q.SymmetricDim() {
-			q.SetSym(i, i, q.At(i, i)*(1+share(i)))
+			q.SetSym(i, i, q.At(i, i)*(1+moveShare(i)))
 		}
 		if weights.Parameters(moved[:count], q) != nil {
 			return
 		}
 	}
 	for i, u := range objective.Unknowns() {
-		value, scale := moved[count+i], l.Scale[count+i]
-		lower, upper := u.Bounds()
-		// An unknown goes toward its farther bound, by a share of its own size if that is not tiny.
-		length := min(max(math.Abs(value), scale/10), scale, max(upper-value, value-lower))
-		moved[count+i] += math.Copysign(share(i)*length, float64(cmp.Compare(upper-value, value-lower)))
+		moved[count+i] = moveUnknown(u, moved[count+i], l.Scale[count+i], i)
 	}
 	if _, err := objective.Loss(moved); err == nil {
 		s.theta, s.Moved = moved, true
 	}
+}
+
+// moveShare differs by entry, so that a move is no mere change of scale, and is no round number, as a kink's place is.
+func moveShare(i int) float64 { return 0.3137 + 0.1*float64(i%3) }
+
+// moveUnknown takes the ith unknown toward its farther bound, by a share of its own size if that is not tiny.
+func moveUnknown(u losses.Unknown, value, scale float64, i int) float64 {
+	lower, upper := u.Bounds()
+	length := min(max(math.Abs(value), scale/10), scale, max(upper-value, value-lower))
+	return value + math.Copysign(moveShare(i)*length, float64(cmp.Compare(upper-value, value-lower)))
 }
 
 // Check holds every engine against differences. It moves off a point at which those cannot decide.

@@ -1,0 +1,178 @@
+package verify
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/lqgames/pace/agents"
+	"github.com/lqgames/pace/agents/rules"
+	"github.com/lqgames/pace/autodiff/gradcheck"
+	"github.com/lqgames/pace/bench/internal/catalog"
+	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/scenario"
+	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/losses"
+	"github.com/lqgames/pace/nonlinear"
+)
+
+// witnessTolerance is the gap from the implicit derivative of a nonlinear game that a witness may have.
+const witnessTolerance = 1e-6
+
+// NonlinearSampler is [Sampler] for a nonlinear game. It checks each sample before it calls visit.
+func NonlinearSampler(ctx context.Context, s *scenario.Scenario, count int, visit func(Sample)) func(*loop.Row) error {
+	first := float64(max(min(s.Learner.History, s.Steps())-1, 1))
+	taken, next := 0, int(first)
+	return func(row *loop.Row) error {
+		if row.Step < next || taken == count || !slices.ContainsFunc(row.Planners, hasTransition) {
+			return nil
+		}
+		taken++
+		next = int(first * math.Pow(float64(s.Steps()-1)/first, float64(taken)/float64(max(count-1, 1))))
+		for k, agent := range row.Planners {
+			if !hasTransition(agent) {
+				continue
+			}
+			sample, err := checkPlanner(ctx, agent)
+			if err != nil {
+				return fmt.Errorf("at %g s: %w", row.Time, err)
+			}
+			sample.Time, sample.Agent = row.Time, s.Players[k].Name
+			visit(sample)
+		}
+		return nil
+	}
+}
+
+func hasTransition(agent *agents.NonlinearAgent) bool {
+	problem, _ := agent.Problem(nonlinear.Implicit)
+	if problem == nil {
+		return false
+	}
+	_, elapsed := problem.History()
+	return elapsed > 1
+}
+
+func unknownsOf(problem rules.LeastSquares) []losses.Unknown {
+	return problem.(interface{ Unknowns() []losses.Unknown }).Unknowns()
+}
+
+// checkPlanner holds every engine against differences of the loss, and the two witnesses against implicit.
+// The point is always moved off the estimate, where a learner soon has no gradient left.
+func checkPlanner(ctx context.Context, agent *agents.NonlinearAgent) (Sample, error) {
+	problem, theta := agent.Problem(nonlinear.Implicit)
+	reference, err := problem.Linearize(theta)
+	if err != nil {
+		return Sample{}, err
+	}
+	sample, moved := Sample{Kind: "common"}, slices.Clone(theta)
+	check := gradcheck.Problem{Func: func(x []float64) (float64, error) {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
+		return problem.Loss(x)
+	}}
+	for i, unknown := range unknownsOf(problem) {
+		moved[i] = moveUnknown(unknown, theta[i], reference.Scale[i], i)
+		check.Names = append(check.Names, unknown.Name)
+	}
+	if there, err := problem.Linearize(moved); err == nil {
+		theta, reference, sample.Moved = moved, there, true
+	}
+	check.X = theta
+	sample.Case = &Case{
+		Loss: reference.Loss, Reference: "implicit", Engines: map[string]*Judgement{}, reference: gradientOf(reference),
+	}
+	for _, name := range catalog.Engines.Names() {
+		engine, covers := scenario.NonlinearEngines[name]
+		if !covers {
+			sample.Engines[name] = &Judgement{Verdict: leftOut, Reason: "it has no derivation for a nonlinear game"}
+			continue
+		}
+		view, _ := agent.Problem(engine)
+		sample.Engines[name] = judgePlanner(view, check, reference, engine == nonlinear.Numeric)
+	}
+	return sample, ctx.Err()
+}
+
+// gradientOf returns 2·Jᵀr.
+func gradientOf(l *losses.Linearization) []float64 {
+	gradient := make([]float64, len(l.Scale))
+	kernel.MatTVec(gradient, 2, matrix.Data(l.Jacobian), l.Residuals)
+	return gradient
+}
+
+// jacobianGap takes each column at its parameter's scale, so that none hides behind another's units.
+func jacobianGap(got, want *losses.Linearization) float64 {
+	return matrix.Gap(matrix.ScaleColumns(got.Jacobian, want.Scale), matrix.ScaleColumns(want.Jacobian, want.Scale))
+}
+
+func judgePlanner(problem rules.LeastSquares, check gradcheck.Problem, reference *losses.Linearization, numeric bool) *Judgement {
+	check.Gradient = make([]float64, len(check.X))
+	l, err := problem.Linearize(check.X)
+	if err == nil {
+		_, err = problem.Gradient(check.Gradient, check.X)
+	}
+	if err != nil {
+		return &Judgement{Verdict: gradcheck.Inconclusive.String(), Reason: err.Error()}
+	}
+	report, apart := gradcheck.Check(check), gap(check.Gradient, gradientOf(reference))
+	j := &Judgement{
+		Gradient: scenario.Matrix{check.Gradient}, Gap: loop.Number(apart), Jacobian: gradcheck.Pass.String(),
+		Reason: report.Reason, Mistake: report.Mistake, Order: report.Order,
+		verdict: report.Verdict, report: report, failure: report,
+	}
+	if largest := max(apart, jacobianGap(l, reference)); largest > witnessTolerance {
+		j.verdict = gradcheck.Fail
+		j.Reason = fmt.Sprintf("its gradient or Jacobian is %.1e from that of implicit", largest)
+		j.failure.Verdict, j.failure.Reason, j.Jacobian = j.verdict, j.Reason, j.verdict.String()
+	}
+	// Differences have no derivative code to be wrong in. Where they miss, they have met rounding or a kink.
+	if numeric && j.verdict == gradcheck.Fail {
+		j.verdict, j.Jacobian = gradcheck.Inconclusive, gradcheck.Inconclusive.String()
+	}
+	j.Verdict = j.verdict.String()
+	return j
+}
+
+// checkPlanners is a step of the live check in a nonlinear game. It compares Jacobians,
+// which do not vanish at the truth as the gradients do.
+func (l *Live) checkPlanners(row *loop.Row) error {
+	for _, agent := range row.Planners {
+		if !hasTransition(agent) {
+			continue
+		}
+		l.Engines, l.Witnesses, l.distinct = []string{"implicit"}, []string{"differences", "unrolled"}, true
+		var all [3]*losses.Linearization
+		for i, engine := range [...]nonlinear.Engine{nonlinear.Implicit, nonlinear.Unrolled, nonlinear.Numeric} {
+			problem, theta := agent.Problem(engine)
+			all[i], _ = problem.Linearize(theta) // The run reports what cannot be solved.
+		}
+		implicit, unrolled, numeric := all[0], all[1], all[2]
+		if implicit == nil || !resolves(implicit) {
+			l.paired.Skipped++
+			l.Differences.Skipped++
+			continue
+		}
+		if unrolled == nil {
+			l.paired.Skipped++
+		} else if l.paired.add(jacobianGap(unrolled, implicit), row.Time); l.paired.LargestGap > liveTolerance && l.Fault == "" {
+			l.Fault = fmt.Sprintf("at %g s, implicit and unrolled are %.1e apart", row.Time, l.paired.LargestGap)
+		}
+		if numeric != nil && jacobianGap(numeric, implicit) <= liveTolerance {
+			l.Differences.add(jacobianGap(numeric, implicit), row.Time)
+		} else {
+			l.Differences.Skipped++
+		}
+	}
+	return l.ctx.Err()
+}
+
+// resolves reports whether a change of the parameters by their scales moves the residuals well beyond their rounding.
+func resolves(l *losses.Linearization) bool {
+	return matrix.MaxAbs(matrix.ScaleColumns(l.Jacobian, l.Scale))*liveTolerance > floats.Max(l.Rounding)
+}

@@ -130,10 +130,16 @@ func (e *Estimate) Finish(ctx context.Context) (err error) {
 	traits := e.Model.Traits(e.Theta)
 	pieces := e.record.pieces(max(traits.Delay, traits.Memory))
 	if rowsOf(pieces) > e.record.batchRows(len(e.Theta)) {
-		return e.finishLong(ctx, pieces)
+		err = e.finishLong(ctx, pieces)
+	} else {
+		e.Strays = e.pilot.strays()
+		e.Errors, e.Step, err = e.pilot.standardErrors(e.Model, e.Theta, e.Split.Visible)
 	}
-	e.Strays = e.pilot.strays()
-	e.Errors, e.Step, err = e.pilot.standardErrors(e.Model, e.Theta, e.Split.Visible)
+	// On exact logs the search's own tolerance is the larger error.
+	const tolerance = fineFloor / 10
+	for a, deviation := range e.Errors {
+		e.Errors[a] = math.Hypot(deviation, tolerance*e.Scale[a])
+	}
 	return err
 }
 
@@ -169,7 +175,7 @@ func (b *batch) standardErrors(model Model, theta []float64, shown int) (deviati
 	if err != nil {
 		return nil, nil, err
 	}
-	j := newJackknife(l, shown, len(b.Time))
+	j := b.newJackknife(l, shown, len(b.Time))
 	if j != nil {
 		j.add(b, p)
 	}
@@ -182,7 +188,7 @@ func (e *Estimate) finishLong(ctx context.Context, pieces []piece) error {
 	// After a step of a standard error or so, what is left is of second order.
 	const passes, settled = 6, 2
 	for range passes {
-		j := newJackknife(e.last, e.Split.Visible, rowsOf(pieces))
+		j := e.pilot.newJackknife(e.last, e.Split.Visible, rowsOf(pieces))
 		l, err := e.pass(ctx, pieces, j)
 		if err != nil {
 			return err

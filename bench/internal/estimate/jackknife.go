@@ -25,7 +25,7 @@ type jackknife struct {
 }
 
 // newJackknife takes the strongest shown directions of l. It returns nil if there are none.
-func newJackknife(l *lsq.Linearization, shown, rows int) *jackknife {
+func (b *batch) newJackknife(l *lsq.Linearization, shown, rows int) *jackknife {
 	svd, ok := matrix.Decompose(matrix.ScaleColumns(l.Jacobian, lsq.ScaleOf(l)))
 	if !ok || shown == 0 || svd.Values[shown-1] == 0 {
 		return nil
@@ -39,7 +39,12 @@ func newJackknife(l *lsq.Linearization, shown, rows int) *jackknife {
 	// Blocks grow with the cube root of the rows, as is usual, unless there would be too many to store.
 	const mostNumbers, mostBlocks, fewestBlocks = 2e7, 2000, 30
 	blocks := max(min(mostNumbers/(shown*shown), mostBlocks), fewestBlocks)
-	j.length = max(int(math.Cbrt(float64(rows))), rows/blocks, 2)
+	j.length = int(math.Cbrt(float64(rows)))
+	if b.filter != nil {
+		// A filter whose noise levels are off leaves the errors correlated, and so does rounding that lasts.
+		j.length = min(2*(j.length+b.record.dwell), max(j.length, rows/fewestBlocks*2))
+	}
+	j.length = max(j.length, rows/blocks, 2)
 	return j
 }
 

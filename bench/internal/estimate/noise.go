@@ -124,6 +124,22 @@ func (b *batch) measureNoise(errors Signals, floor float64) {
 			break
 		}
 	}
+	b.spreadNoise()
+}
+
+// spreadNoise gives each state some of the process noise of those that drive it.
+//
+// A push on a velocity also moves the position, by half a step's worth. The filter takes the two noises to be
+// independent, so it would count that motion as a second witness of the same push, and over so many rows that
+// the standard errors would not notice. At four times that size, it counts for a sixteenth.
+func (b *batch) spreadNoise() {
+	const steps = 2
+	n, own := b.record.States, slices.Clone(b.noise.process)
+	for at, rate := range b.noise.rate {
+		if j, k := at/n, at%n; j != k {
+			b.noise.process[j] = max(b.noise.process[j], steps*b.record.Step*math.Abs(rate)*own[k])
+		}
+	}
 }
 
 // sensorsLookExact reports whether the states' errors show no sensor noise. Such noise is in two errors in a row,

@@ -240,7 +240,7 @@ func TestPopulationOfSoundLogsIsCoveredAndDrawsNoWarning(t *testing.T) {
 				estimates, truths := c.estimates(result)
 				for i, truth := range truths {
 					total++
-					if math.Abs(estimates[i].Estimate-truth) < 1.96**estimates[i].StandardError {
+					if e := estimates[i]; e.StandardError != nil && math.Abs(e.Estimate-truth) < 1.96**e.StandardError {
 						covered++
 					}
 				}

@@ -3,6 +3,7 @@ package fit
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -30,6 +31,8 @@ type game struct {
 	objective *losses.Objective
 	// overlap is how many rows each chunk repeats of the one before.
 	overlap int
+	// longestDelay is the longest that is tried, in seconds.
+	longestDelay float64
 	// standIn says that the selected engine has no derivation of this model, so that the default one stands in.
 	standIn bool
 	// scale is that of the parameters at the θ scaled, on states that had the given reach.
@@ -53,6 +56,10 @@ func newGame(s *scenario.Scenario, record *estimate.Record, near []mat.Matrix) (
 	for k, gain := range near {
 		model.Players[k].Near = gain
 	}
+	// While the gains are far too small a delay hardly shows, and a search could run off with it to where it never does.
+	const pastGuess, pastReaction, fewestRows = 4, 2, 12
+	guess := g.Traits(startsOf(s)[0]).Delay
+	g.longestDelay = max(pastGuess*guess, pastReaction*estimate.LongestDelay, fewestRows*record.Step)
 	layout := g.layout()
 	if model.Predictor != nil {
 		g.overlap = layout.Capacity / 4
@@ -83,10 +90,10 @@ func (g *game) layout() losses.Layout {
 	for k := 0; k < len(s.Players) && r.Known != nil; k++ {
 		layout.Recorded = append(layout.Recorded, k)
 	}
-	// An unknown delay may grow, and uneven rows may come closer than usual.
-	const margin = 4
-	if delay := g.Traits(startsOf(s)[0]).Delay; delay > 0 || s.Unknowns() != nil {
-		layout.Memory = int(min(margin*max(delay, estimate.LongestDelay)/r.Step, longestMemory)) + shortest
+	// Uneven rows may come closer than usual.
+	const margin = 2
+	if s.Unknowns() != nil || slices.ContainsFunc(s.Players, func(p scenario.Player) bool { return p.Delay > 0 }) {
+		layout.Memory = int(min(margin*g.longestDelay/r.Step, longestMemory)) + shortest
 	}
 	return layout
 }
@@ -134,6 +141,9 @@ func (g *game) Traits(theta []float64) (traits estimate.Traits) {
 
 // Predict slides the stack over the rows.
 func (g *game) Predict(theta []float64, rows *estimate.Rows, slopes bool) (*estimate.Prediction, error) {
+	if delay := g.Traits(theta).Delay; delay > g.longestDelay {
+		return nil, fmt.Errorf("a delay of %.3g s is far beyond its guess and any reaction time; raise the guess", delay)
+	}
 	count, parameters := len(rows.Time), 0
 	if slopes {
 		parameters = len(theta)

@@ -21,6 +21,7 @@ func MatExp(a *gorgonia.Node) (*gorgonia.Node, error) {
 		return nil, err
 	}
 	view := func(data []float64, i int) *mat.Dense { return mat.NewDense(s.rows, s.rows, s.at(data, i)) }
+	series := newTaylor(s.rows)
 	return Apply(Op{
 		Name: "MatExp", Shape: s.shape(), Pure: true,
 		Forward: func(out []float64, in [][]float64) error {
@@ -28,6 +29,9 @@ func MatExp(a *gorgonia.Node) (*gorgonia.Node, error) {
 				return errExponent
 			}
 			for i := range s.count {
+				if series.exponential(s.at(out, i), s.at(in[0], i)) {
+					continue
+				}
 				balanced := mat.DenseCopyOf(view(in[0], i))
 				scale := lyap.Balance(balanced)
 				view(out, i).Exp(balanced)
@@ -37,7 +41,9 @@ func MatExp(a *gorgonia.Node) (*gorgonia.Node, error) {
 		},
 		Tangent: func(outTangent []float64, inTangents [][]float64, _ []float64, in [][]float64) error {
 			for i := range s.count {
-				frechet(view(outTangent, i), view(in[0], i), view(inTangents[0], i))
+				if !series.derivative(s.at(outTangent, i), s.at(in[0], i), s.at(inTangents[0], i)) {
+					frechet(view(outTangent, i), view(in[0], i), view(inTangents[0], i))
+				}
 			}
 			return nil
 		},

@@ -156,11 +156,21 @@ func TestPopulationOfMarginalRegulatorsIsRefusedAndItsNeighboursAreSolved(t *tes
 	}
 }
 
-func TestPopulationOfMarginalGamesIsRefused(t *testing.T) {
-	for seed := range population(1, 24) {
-		_, err := riccati.Nash(marginalGame(seed, 2, 0), nil)
-		require.Error(t, err, "seed %d", seed)
+// Such a game can have a true equilibrium, at which each player damps the chain because the other's input carries it
+// into the weighted states. Unlike a marginal one, that is well-conditioned.
+func TestPopulationOfMarginalGamesIsRefusedOrSolvedWithAMargin(t *testing.T) {
+	solved, count := 0, population(2, 100)
+	for seed := range count {
+		set, err := riccati.Equilibria(t.Context(), marginalGame(seed, 2, 0), &riccati.SearchSettings{Starts: 4, Limit: 1})
+		if err != nil {
+			continue
+		}
+		solved++
+		accuracy, err := set.Solutions[0].Accuracy()
+		require.NoError(t, err, "seed %d", seed)
+		require.Less(t, accuracy.Error, 1e-9, "seed %d", seed)
 	}
+	t.Logf("%d of %d have an equilibrium with a margin", solved, count)
 }
 
 // The same regulator in other states has the same P, so the difference is the error of both.

@@ -45,9 +45,11 @@ type Schedule struct {
 
 // plan is a checked Horizon, with its solution.
 type plan struct {
-	*game     // the first stage, for its sizes
-	stages    []*game
-	varying   func(t float64) Game
+	*game   // the first stage, for its sizes
+	stages  []*game
+	varying func(t float64) Game
+	// alter, unless it is nil, changes each game that varying gives.
+	alter     func(*game) *game
 	length    float64
 	intervals int
 
@@ -69,12 +71,7 @@ func FiniteHorizon(ctx context.Context, h Horizon) (*Schedule, error) {
 	if err != nil {
 		return nil, err
 	}
-	if p.discrete {
-		err = p.recur(ctx)
-	} else {
-		err = p.integrate(ctx, fineTolerance)
-	}
-	if err != nil {
+	if err := p.solve(ctx, fineTolerance); err != nil {
 		return nil, err
 	}
 	s := &Schedule{plan: p}
@@ -133,6 +130,14 @@ func newPlan(h Horizon) (*plan, error) {
 	return p, p.loadEach(p.values[p.intervals], "the terminal weight", h.Terminal, loadSymmetric)
 }
 
+// solve fills in the values. The tolerance is that of the integrator.
+func (p *plan) solve(ctx context.Context, tolerance float64) error {
+	if p.discrete {
+		return p.recur(ctx)
+	}
+	return p.integrate(ctx, tolerance)
+}
+
 func (p *plan) time(i int) float64 { return p.length * float64(i) / float64(p.intervals) }
 
 func (p *plan) stageOf(interval int) int { return interval * len(p.stages) / p.intervals }
@@ -145,6 +150,9 @@ func (p *plan) gameAt(interval int, t float64) (*game, error) {
 	g := p.clone()
 	if err := g.load(p.varying(max(t, 0))); err != nil {
 		return nil, fmt.Errorf("at time %g: %w", t, err)
+	}
+	if p.alter != nil {
+		return p.alter(g), nil
 	}
 	return g, nil
 }

@@ -13,7 +13,7 @@ import (
 
 const (
 	// The relative error of a step, for the solution and for the second one that it is compared with.
-	fineTolerance, coarseTolerance = 1e-12, 1e-11
+	fineTolerance, coarseTolerance = 1e-12, 1e-10
 	// maxIntegratorSteps bounds the steps of a horizon, beyond one for each interval.
 	maxIntegratorSteps = 200_000
 	// settleEvery is the number of steps after which a constant game is tested for having reached its steady state.

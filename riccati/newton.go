@@ -22,15 +22,14 @@ const (
 )
 
 // newtonStep returns the next point of Newton's method on the residuals L and G of all players,
-// and the relative size of the step.
-func (p *point) newtonStep() (next *point, size float64, err error) {
-	c, err := newCoupling(p, false)
-	if err != nil {
-		return nil, 0, err
+// the linearisation that led to it, and the relative size of the step.
+func (p *point) newtonStep() (next *point, c *coupling, size float64, err error) {
+	if c, err = newCoupling(p, false); err != nil {
+		return nil, nil, 0, err
 	}
 	values, stacked, err := c.cancel(p.valueResiduals(), p.gainResidual())
 	if err != nil {
-		return nil, 0, err
+		return nil, nil, 0, err
 	}
 	steps := make([]float64, len(values))
 	for k, value := range values {
@@ -42,7 +41,7 @@ func (p *point) newtonStep() (next *point, size float64, err error) {
 	for k, step := range steps {
 		size = max(size, relative(step, next.valueSize(k)))
 	}
-	return next, max(size, p.gainDistance(p.gains, next.gains)), nil
+	return next, c, max(size, p.gainDistance(p.gains, next.gains)), nil
 }
 
 // lesserPlayer is the share of the strongest player's push under which a gain is not measured against itself.
@@ -75,7 +74,7 @@ func (p *point) newton(ctx context.Context, mustContract bool) (outcome, error) 
 		if err := ctx.Err(); err != nil {
 			return outcome{}, err
 		}
-		next, size, err := p.newtonStep()
+		next, c, size, err := p.newtonStep()
 		if err != nil {
 			// At a multiple root the equations are singular, and the point may be a solution all the same.
 			if result, failure := p.verified(p.values, steps, RoundingLimit); failure == nil && p.atRoundingLevel() {
@@ -84,6 +83,11 @@ func (p *point) newton(ctx context.Context, mustContract bool) (outcome, error) 
 			return outcome{}, err
 		}
 		stalled := size > stalling*previous && (size <= roundingLimit || size <= basin && p.atRoundingLevel())
+		if size <= lastDigits || stalled {
+			if err := c.verifyTogether(next); err != nil {
+				return outcome{}, err
+			}
+		}
 		switch {
 		case size <= lastDigits:
 			return p.verified(next.values, steps, Converged)
@@ -124,7 +128,7 @@ func (g *game) descend(ctx context.Context, start *mat.Dense) (outcome, error) {
 		if err := ctx.Err(); err != nil {
 			return outcome{}, err
 		}
-		next, size, err := p.newtonStep()
+		next, _, size, err := p.newtonStep()
 		if err != nil || size <= basin {
 			result, err := p.newton(ctx, false)
 			result.iterations += steps - 1

@@ -48,7 +48,7 @@ func (s *Schedule) Tangent(stages []Game, terminal []mat.Matrix) (p [][]*mat.Sym
 	if err := plan.loadEach(last, "the change of the terminal weight", terminal, loadSymmetric); err != nil {
 		return nil, nil, err
 	}
-	values, gains, err := plan.tangent(func(g *game) *game { return changes[g] }, last)
+	values, gains, err := plan.tangent(changes, last)
 	for _, value := range values {
 		p = append(p, symmetricCopies(value))
 	}
@@ -81,7 +81,7 @@ func (p *point) backward(gradient *game, rates []*mat.Dense, gains *mat.Dense) [
 	return values
 }
 
-func (p *plan) tangent(changeOf func(*game) *game, terminal []*mat.Dense) (values, gains [][]*mat.Dense, err error) {
+func (p *plan) tangent(changes map[*game]*game, terminal []*mat.Dense) (values, gains [][]*mat.Dense, err error) {
 	values, gains = make([][]*mat.Dense, p.intervals+1), make([][]*mat.Dense, p.intervals)
 	values[p.intervals] = terminal
 	for i := p.intervals - 1; i >= 0; i-- {
@@ -90,7 +90,7 @@ func (p *plan) tangent(changeOf func(*game) *game, terminal []*mat.Dense) (value
 			err = p.replay(i, func(start node, stages []*point) error {
 				rates := make([][]*mat.Dense, lastStage)
 				for j, stage := range stages[:lastStage] {
-					rates[j], _ = stage.forward(changeOf(stage.game), combined(moved, start.step, stageWeights[j], rates))
+					rates[j], _ = stage.forward(changes[stage.game], combined(moved, start.step, stageWeights[j], rates))
 				}
 				moved = combined(moved, start.step, stageWeights[lastStage], rates)
 				return nil
@@ -100,7 +100,7 @@ func (p *plan) tangent(changeOf func(*game) *game, terminal []*mat.Dense) (value
 		if err = errors.Join(err, policyErr); err != nil {
 			return nil, nil, err
 		}
-		earlier, stacked := policy.forward(changeOf(policy.game), moved)
+		earlier, stacked := policy.forward(changes[policy.game], moved)
 		if values[i], gains[i] = moved, p.split(stacked); p.discrete {
 			values[i] = earlier
 		}
@@ -180,37 +180,61 @@ func (p *plan) pullInterval(interval int, gradient *game, values []*mat.Dense, g
 	return values, nil
 }
 
-// Accuracy estimates the condition and the error of the values at time 0. In continuous time,
-// the integrator's share of the error is the difference from a second solution with longer steps.
+// probingChange is the relative change of a horizon's entries by which its condition is estimated.
+const probingChange = 1e-7
+
+// Accuracy estimates the condition and the error of the values at time 0, from solutions for slightly changed
+// entries. In continuous time, the integrator's share of the error comes from a solution with longer steps.
 func (s *Schedule) Accuracy() (Accuracy, error) {
 	if s == nil || s.plan == nil {
 		_, err := s.staged()
 		return Accuracy{}, err
 	}
 	p := s.plan
-	start := p.at(p.values[0], p.zeroGains())
-	var accuracy Accuracy
-	if !p.discrete {
-		coarse := *p
-		coarse.values = slices.Clone(p.values)
-		if err := coarse.integrate(context.Background(), coarseTolerance); err != nil {
-			return Accuracy{}, err
-		}
-		gaps := copies(coarse.values[0])
-		addEach(gaps, -1, start.values)
-		accuracy.Error = max(start.relativeChange(gaps), fineTolerance)
+	gap := func(first, second []*mat.Dense) float64 {
+		difference := copies(first)
+		addEach(difference, -1, second)
+		return p.at(second, p.zeroGains()).relativeChange(difference)
 	}
-	for sample := range conditionSamples {
-		random, terminal := rand.New(rand.NewPCG(uint64(sample), 4)), copies(p.values[p.intervals])
-		for k, weight := range terminal {
-			terminal[k] = randomlyScaled(weight, true, random)
-		}
-		changes, _, err := p.tangent(func(g *game) *game { return g.randomChange(sample) }, terminal)
+	var accuracy Accuracy
+	base := p.values[0]
+	if !p.discrete {
+		coarse, err := p.solveChanged(0, 0)
 		if err != nil {
 			return Accuracy{}, err
 		}
-		accuracy.Condition = max(accuracy.Condition, start.relativeChange(changes[0]))
+		// The gap is the coarse solution's error. The fine one's is about a hundred times smaller, and is taken as ten.
+		accuracy.Error, base = max(gap(coarse, base)/10, fineTolerance), coarse
+	}
+	for sample := range conditionSamples {
+		changed, err := p.solveChanged(probingChange, sample)
+		if err != nil {
+			return Accuracy{}, err
+		}
+		accuracy.Condition = max(accuracy.Condition, gap(changed, base)/probingChange)
 	}
 	accuracy.Error += kernel.Epsilon * accuracy.Condition
 	return accuracy, nil
+}
+
+// solveChanged returns the values at time 0, by long steps, after a random change of each entry of the given size.
+func (p *plan) solveChanged(size float64, seed int) ([]*mat.Dense, error) {
+	changed, random := *p, rand.New(rand.NewPCG(uint64(seed), 4))
+	changed.alter = func(g *game) *game {
+		moved := g.clone()
+		moved.blend(g, g.randomChange(seed), size)
+		return moved
+	}
+	changed.stages = nil
+	for _, stage := range p.stages {
+		changed.stages = append(changed.stages, changed.alter(stage))
+	}
+	changed.values = slices.Clone(p.values)
+	terminal := copies(p.values[p.intervals])
+	for _, weight := range terminal {
+		add(weight, size, randomlyScaled(weight, true, random))
+	}
+	changed.values[p.intervals] = terminal
+	err := changed.solve(context.Background(), coarseTolerance)
+	return changed.values[0], err
 }

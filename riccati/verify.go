@@ -43,6 +43,34 @@ func (p *point) verify(loop *lyap.BartelsStewart) error {
 	return p.checkConvex()
 }
 
+// verifyTogether repeats the test of the poles in verify with all players moving at once. Newton's method, unlike
+// sweeps, also finds equilibria at which their reactions to each other amplify a change many times over.
+// The point next is the one after a last step from c.
+func (c *coupling) verifyTogether(next *point) error {
+	if len(c.players) == 1 || !(c.loop.Decay() > 0) {
+		return nil
+	}
+	move := 0.0
+	spreads := make([]*mat.Dense, len(c.players))
+	for k, value := range next.values {
+		spreads[k] = c.spread(k)
+		move += residualSafety * math.Abs(matrix.Dot(spreads[k], matrix.AddScaled(value, -1, c.values[k])))
+	}
+	for sample := range conditionSamples {
+		changes, _, err := c.cancel(c.byData(c.randomChange(sample)))
+		if err != nil {
+			return err
+		}
+		for k, change := range changes {
+			move += roundingUnits * float64(c.n) * kernel.Epsilon * math.Abs(matrix.Dot(spreads[k], change))
+		}
+	}
+	if !(move < c.loop.Decay()) {
+		return c.diagnose(c.loop.Eigenvalues, true, 0, 1)
+	}
+	return nil
+}
+
 // stableBeyondRounding reports whether the closed loop stays stable under its own rounding. The proof by a
 // Lyapunov function is too cautious for a loop far from normal, as one input makes of many states. It is then
 // enough that the poles clear the boundary, and that rounding leaves the Lyapunov equation regular.

@@ -84,6 +84,31 @@ func TestFailedWorkKeepsItsResult(t *testing.T) {
 	require.Less(t, result.Players[0].FinalError, 0.01)
 }
 
+func TestATraceIsFittedWholeAndByTrial(t *testing.T) {
+	trace := filepath.Join(t.TempDir(), "trace.csv")
+	s := load(t, "hri", "learner.method=oracle", "duration=4")
+	_, err := bench.Run(t.Context(), s, bench.RunOptions{Trace: trace})
+	require.NoError(t, err)
+	s, err = s.With("parameters.heft", map[string]any{"guess": 3})
+	require.NoError(t, err)
+	s, err = s.With("players.robot", map[string]any{"name": "robot", "b": "[0; 1/6]", "q": "[75 0; 0 heft]"})
+	require.NoError(t, err)
+	whole, err := bench.Fit(t.Context(), s, []string{trace}, bench.FitOptions{})
+	require.NoError(t, err)
+	require.InEpsilon(t, 25, whole.Players[0].Parameters[1].Value, 1e-6)
+	require.InEpsilon(t, 100, whole.Players[0].QEstimate[0][0], 1e-6)
+	require.InEpsilon(t, 50, whole.Unknowns["heft"].Value, 1e-6)
+	require.NotNil(t, whole.Unknowns["heft"].StandardError)
+	require.Len(t, whole.Players[1].K[0], 2)
+
+	options := bench.FitOptions{Options: bench.Options{Out: t.TempDir()}, By: []string{"trial"}, From: new(0.5)}
+	groups, err := bench.Fit(t.Context(), s, []string{trace}, options)
+	require.NoError(t, err)
+	require.Equal(t, []string{"2"}, groups.Groups[1].Labels)
+	require.InEpsilon(t, 50, groups.Groups[1].Unknowns["heft"].Value, 1e-6)
+	require.FileExists(t, filepath.Join(options.Out, "costs.csv"))
+}
+
 func TestMistakesAreInputErrors(t *testing.T) {
 	ctx, hri := t.Context(), load(t, "hri")
 	second := func(_ any, err error) error { return err }

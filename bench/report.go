@@ -15,7 +15,7 @@ import (
 type Options struct {
 	// Out is a folder for the data and the report. It is checked before the work starts.
 	Out string
-	// Warn, unless it is nil, is told each warning as soon as it is known. The result has them too.
+	// Warn, unless it is nil, is told each warning as soon as it is known, also those about the scenario.
 	Warn func(warning string)
 }
 
@@ -78,6 +78,7 @@ func (r *Report) keep(whole any, page *report.Page, typed any) error {
 
 // Estimate is what was learned or fitted of one number.
 type Estimate struct {
+	// Name may be empty where it is the key of a map.
 	Name  string  `json:"name"`
 	Value float64 `json:"estimate"`
 	// StandardError is nil where there is no honest one.

@@ -36,7 +36,7 @@ func (a *app) agent() *cobra.Command {
 		// A read cannot be interrupted, so the server is left behind when a signal ends the process.
 		a.printed = true
 		done := make(chan error, 1)
-		go func() { done <- server.Serve(os.Stdin, a.stdout) }()
+		go func() { done <- server.Serve(ctx, os.Stdin, a.stdout) }()
 		select {
 		case err := <-done:
 			return err

@@ -52,15 +52,25 @@ class Agent:
         messages.seek(0)
         raise kind(call.tidy(greeting.get("error") or messages.read().removeprefix("pace: ").strip()))
 
-    def step(self, x: ArrayLike, *, jump: bool = False) -> Array:
+    def step(self, x: ArrayLike, *, reference: ArrayLike | None = None, t: float | None = None, jump: bool = False,
+             learn: bool = True) -> Array:
         """Return the input for the state x, and learn from x. Call it once each `dt`.
 
+        `reference` is the state that all players steer to, in place of the scenario's at the time `t`.
         `jump` says that x does not follow from the last state, as after a reset or a lost sample.
+        With `learn=False`, the agent waits for a call of `learn`.
         """
-        request: dict[str, Any] = {"x": plain(x)}
-        if jump:
-            request["jump"] = True
+        request = {"x": plain(x)}
+        for key, value in (("reference", reference), ("t", t)):
+            if value is not None:
+                request[key] = plain(value)
+        if jump or not learn:
+            request.update(jump=bool(jump), learn=bool(learn))
         return np.array(self._ask(request)["u"], dtype=float)
+
+    def learn(self, applied: ArrayLike) -> None:
+        """Learn from the last `step(x, learn=False)`, given the input that the actuator really applied."""
+        self._ask({"applied": plain(applied)})
 
     def set_cost(self, q: ArrayLike) -> None:
         """Change the agent's own Q, from the next step on."""

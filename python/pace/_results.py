@@ -141,6 +141,7 @@ class Fit(WithPlayers[FitPlayer]):
     unknowns: dict[str, Unknown]
     warnings: list[str]
     notes: list[str]
+    groups: list["Fit"]
 
 
 class Quantiles(Record):
@@ -228,6 +229,8 @@ class GradientCheck(Record):
 class Belief(Player):
     q_estimate: Array | None
     k: Array | None
+    feedforward: Array | None
+    standard_errors: Array | None
 
 
 class Beliefs(WithPlayers[Belief]):

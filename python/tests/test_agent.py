@@ -36,6 +36,18 @@ class Learning(unittest.TestCase):
             for agent, peer in ((left, "right"), (right, "left")):
                 np.testing.assert_allclose(np.array(agent.beliefs().player(peer).q_estimate), COSTS[peer], atol=1e-6)
 
+    def test_a_weak_actuator_and_a_moving_reference_do_not_mislead_it(self) -> None:
+        left = pace.solve({"a": A, "players": [{"b": B, "q": q} for q in COSTS.values()]}).players[0].k
+        learner = {"method": "complete-info", "rule": "sgd", "rate": 1e3}
+        with pace.Agent(known_to("right"), 1, set={"learner": learner, "players.0.guess": COSTS["left"]}) as right:
+            x = np.zeros(2)
+            for i in range(50):
+                goal = np.array([1 + DT * i, 1])
+                applied = 0.5 * right.step(x, reference=goal, learn=False)
+                right.learn(applied)
+                x = x + DT * (A @ x + B @ (applied - left @ (x - goal)))
+            np.testing.assert_allclose(np.array(right.beliefs().player("left").q_estimate), COSTS["left"], atol=1e-8)
+
     def test_a_bad_sample_raises_and_the_agent_goes_on(self) -> None:
         with pace.Agent("hri", "robot") as robot:
             for x, says in (([1, np.nan], "finite"), ([1, 2, 3], "length is 3")):

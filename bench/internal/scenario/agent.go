@@ -33,6 +33,9 @@ func (source Source) ReadAgent(player string) (*Scenario, int, error) {
 		return nil, 0, &document.Error{Source: source.Name, Message: message}
 	}
 	root := source.Tree.Root()
+	if s.Players[self].Fixed() {
+		root.Get("players").Items()[self].Get("gain").Failf("a player with a fixed gain is no agent; remove the key")
+	}
 	for k, item := range root.Get("players").Items() {
 		if p := &s.Players[k]; p.Q == nil && p.Learned() {
 			if k == self || s.LearnerOf(self).Method == "oracle" {

@@ -2,6 +2,7 @@ package serve
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,13 +14,14 @@ import (
 // request is a checked line. A nil list is one that was not given.
 type request struct {
 	id json.RawMessage
-	x  []float64
-	// cost holds the rows of a new Q.
-	cost          []float64
-	jump, beliefs bool
+	// applied is the input that followed the state before x.
+	x, reference, applied []float64
+	// cost holds the rows of a new Q, and time one number.
+	cost, time           []float64
+	jump, learn, beliefs bool
 }
 
-var requestKeys = []string{"id", "x", "jump", "cost", "beliefs"}
+var requestKeys = []string{"id", "x", "t", "reference", "jump", "learn", "applied", "cost", "beliefs"}
 
 // parse returns the request's id also with an error, where the line has one.
 func parse(line []byte, states, inputs int) (r request, err error) {
@@ -28,12 +30,20 @@ func parse(line []byte, states, inputs int) (r request, err error) {
 		return r, fmt.Errorf(`the line %q is no JSON object; send one such as {"x": [1, 0]}, with no NaN or Infinity`,
 			text.Shorten(string(line)))
 	}
-	r.id = fields["id"]
+	r.id, r.learn = fields["id"], true
 	for _, key := range slices.Sorted(maps.Keys(fields)) {
 		switch value := fields[key]; key {
 		case "id":
 		case "x":
 			r.x, err = numbers(value, states)
+		case "reference":
+			r.reference, err = numbers(value, states)
+		case "applied":
+			r.applied, err = numbers(value, inputs)
+		case "t":
+			r.time, err = numbers(value, 1)
+		case "learn":
+			r.learn, err = flag(value)
 		case "cost":
 			r.cost, err = symmetric(value, states)
 		case "jump":
@@ -46,6 +56,9 @@ func parse(line []byte, states, inputs int) (r request, err error) {
 		if err != nil {
 			return r, fmt.Errorf("%s: %w", text.Shorten(key), err)
 		}
+	}
+	if r.x == nil && (r.reference != nil || r.time != nil) {
+		return r, errors.New("reference and t belong to a state; send x with them")
 	}
 	return r, nil
 }
@@ -87,7 +100,7 @@ func symmetric(raw json.RawMessage, n int) ([]float64, error) {
 
 // flag also takes 0 and 1, for languages that have no other truth values.
 func flag(raw json.RawMessage) (bool, error) {
-	value, known := map[string]bool{"true": true, "1": true, "false": false, "0": false, "null": false}[string(raw)]
+	value, known := map[string]bool{"true": true, "1": true, "false": false, "0": false}[string(raw)]
 	if !known {
 		return false, fmt.Errorf("it is %s, and must be true or false", text.Shorten(string(raw)))
 	}

@@ -7,6 +7,7 @@ package serve
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -48,14 +49,19 @@ type Reply struct {
 // Server is one agent behind the protocol.
 type Server struct {
 	greeting Greeting
-	player   *player
+	scenario *scenario.Scenario
+	player   player
+	u        []float64
+	// The next state is that many steps after the start, which is the last time that a request gave.
+	start float64
+	steps int
 }
 
 // New starts player self of the scenario.
 func New(s *scenario.Scenario, self int) (*Server, error) {
 	p, err := newPlayer(s, self)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%s: %w", s.Players[self].Name, err)
 	}
 	greeting := Greeting{
 		Format: protocolFormat, Player: s.Players[self].Name, States: s.States, Inputs: s.Players[self].InputNames(),
@@ -64,11 +70,11 @@ func New(s *scenario.Scenario, self int) (*Server, error) {
 	for _, other := range s.Players {
 		greeting.Players = append(greeting.Players, other.Name)
 	}
-	return &Server{greeting, p}, nil
+	return &Server{greeting: greeting, scenario: s, player: p, u: make([]float64, len(greeting.Inputs))}, nil
 }
 
 // Serve greets, and then answers each line until the input ends.
-func (s *Server) Serve(in io.Reader, out io.Writer) error {
+func (s *Server) Serve(ctx context.Context, in io.Reader, out io.Writer) error {
 	reader, encoder := bufio.NewReaderSize(in, longestLine), json.NewEncoder(out)
 	encoder.SetEscapeHTML(false)
 	if err := encoder.Encode(s.greeting); err != nil {
@@ -88,9 +94,10 @@ func (s *Server) Serve(in io.Reader, out io.Writer) error {
 		var reply Reply
 		switch {
 		case tooLong:
+			s.player.Jump()
 			reply.Error = fmt.Sprintf("the line is over the limit of %d bytes; send one request a line", longestLine)
 		case len(line) > 0:
-			reply = s.answer(line)
+			reply = s.answer(ctx, line)
 		case err != nil:
 			return nil
 		default:
@@ -110,22 +117,59 @@ func send(encoder *json.Encoder, reply Reply) error {
 	return err
 }
 
-func (s *Server) answer(line []byte) (reply Reply) {
+func (s *Server) answer(ctx context.Context, line []byte) (reply Reply) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			reply = Reply{ID: reply.ID, Error: fmt.Sprintf("a fault in pace or in a registered extension: %v", cause)}
 		}
 	}()
-	request, err := parse(line, len(s.greeting.States), len(s.greeting.Inputs))
+	request, err := parse(line, len(s.greeting.States), len(s.u))
 	reply.ID = request.id
 	if err == nil {
-		err = s.player.do(request, &reply)
-	} else {
-		// The request may have held a sample, and the next must not seem to follow the one before it.
-		s.player.jump()
+		err = s.do(ctx, request, &reply)
 	}
 	if err != nil {
+		// The request may have held a sample, and the next must not seem to follow the one before it.
+		s.player.Jump()
 		return Reply{ID: request.id, Error: err.Error()}
 	}
 	return reply
+}
+
+func (s *Server) do(ctx context.Context, r request, reply *Reply) error {
+	if err := s.player.prepare(r); err != nil {
+		return err
+	}
+	if r.jump {
+		s.player.Jump()
+	}
+	if r.time != nil {
+		s.start, s.steps = r.time[0], 0
+	}
+	if r.x != nil {
+		time := s.start + s.scenario.TimeOf(s.steps)
+		s.steps++
+		if err := s.player.act(ctx, s.u, r, time); err != nil {
+			return err
+		}
+		reply.U = s.u
+	}
+	if r.beliefs {
+		reply.Beliefs = s.beliefs()
+	}
+	return nil
+}
+
+func (s *Server) beliefs() *Beliefs {
+	b := &Beliefs{Unknowns: map[string]Unknown{}}
+	for _, name := range s.greeting.Players {
+		b.Players = append(b.Players, Belief{Name: name})
+	}
+	s.player.describe(b)
+	var last error
+	b.FailedSolves, last = s.player.Failures()
+	if last != nil {
+		b.LastFailure = last.Error()
+	}
+	return b
 }

@@ -15,15 +15,17 @@ import (
 )
 
 // talk sends the text to a player of hri, and returns the replies after the greeting.
-func talk(t testing.TB, player, requests string, overrides ...string) (replies []Reply) {
-	source, err := scenario.Open("hri", overrides...)
+func talk(t testing.TB, player, requests string) []Reply { return talkIn(t, "hri", player, requests) }
+
+func talkIn(t testing.TB, name, player, requests string, overrides ...string) (replies []Reply) {
+	source, err := scenario.Open(name, overrides...)
 	require.NoError(t, err)
 	s, self, err := source.ReadAgent(player)
 	require.NoError(t, err)
 	server, err := New(s, self)
 	require.NoError(t, err)
 	var out bytes.Buffer
-	require.NoError(t, server.Serve(strings.NewReader(requests), &out))
+	require.NoError(t, server.Serve(t.Context(), strings.NewReader(requests), &out))
 	for _, line := range slices.Collect(strings.Lines(out.String()))[1:] {
 		var reply Reply
 		require.NoError(t, json.Unmarshal([]byte(line), &reply), line)
@@ -32,25 +34,59 @@ func talk(t testing.TB, player, requests string, overrides ...string) (replies [
 	return replies
 }
 
-func TestAServedAgentPlaysAsInARunWithoutThePeersCost(t *testing.T) {
-	s, err := scenario.Load("hri", scenario.ForRun, "duration=2.5")
-	require.NoError(t, err)
-	var requests strings.Builder
-	var want [][]float64
-	trial := 1
-	result, err := loop.Run(t.Context(), s, loop.Options{Watch: func(row *loop.Row) error {
-		fmt.Fprintf(&requests, `{"x": [%v, %v], "jump": %v}`+"\r\n", row.X[0], row.X[1], row.Trial != trial)
-		want, trial = append(want, slices.Clone(row.U[1])), row.Trial
-		return nil
-	}})
-	require.NoError(t, err)
-	replies := talk(t, "robot", requests.String()+`{"beliefs": true}`, "players.human.q=null", "x0=null",
-		"duration=null")
-	require.Len(t, replies, len(want)+1)
-	for i, u := range want {
-		require.Equal(t, u, replies[i].U, i)
+func TestAServedAgentPlaysAsInARunWithoutThePeersTruth(t *testing.T) {
+	goal := []string{"parameters.goal={value: 2, guess: 0}", "players.human.target=[goal, 0]"}
+	for _, c := range []struct {
+		scenario       string
+		world, unknown []string
+	}{
+		{"hri", []string{"duration=2.5"}, []string{"players.human.q=null"}},
+		{
+			"hri", append(goal, "duration=1", "reference=[sin(t), cos(t)]", "learner.rule=gauss-newton"),
+			[]string{"parameters.goal.value=null"},
+		},
+		{"platoon", []string{"duration=1"}, []string{"parameters.keep1.value=null", "parameters.calm3.value=null"}},
+		{"lander", []string{"duration=0.5"}, nil},
+	} {
+		s, err := scenario.Load(c.scenario, scenario.ForRun, c.world...)
+		require.NoError(t, err)
+		var requests strings.Builder
+		var want [][]float64
+		trial := 1
+		result, err := loop.Run(t.Context(), s, loop.Options{Watch: func(row *loop.Row) error {
+			want = append(want, slices.Clone(row.U[1]))
+			request := map[string]any{"x": row.X, "jump": row.Trial != trial}
+			trial = row.Trial
+			return json.NewEncoder(&requests).Encode(request)
+		}})
+		require.NoError(t, err)
+		overrides := slices.Concat(c.world, c.unknown, []string{"x0=null", "duration=null"})
+		replies := talkIn(t, c.scenario, "1", requests.String()+`{"beliefs": true}`, overrides...)
+		require.Len(t, replies, len(want)+1)
+		for i, u := range want {
+			require.Equal(t, u, replies[i].U, "%s, step %d", c.scenario, i)
+		}
+		beliefs := replies[len(want)].Beliefs
+		require.Equal(t, result.Players[0].QEstimate, beliefs.Players[0].QEstimate)
+		for name, unknown := range result.Unknowns {
+			require.Equal(t, unknown.Estimate, beliefs.Unknowns[name].Estimate)
+		}
 	}
-	require.Equal(t, result.Players[0].QEstimate, replies[len(want)].Players[0].QEstimate)
+}
+
+func TestTheAppliedInputAndTheReferenceReachTheAgent(t *testing.T) {
+	estimate := func(requests string) float64 {
+		replies := talk(t, "robot", requests+"\n"+`{"x": [-9.9, 9], "beliefs": true}`)
+		require.Empty(t, replies[len(replies)-1].Error)
+		return replies[len(replies)-1].Players[0].QEstimate[0][0]
+	}
+	const first = `{"x": [-10, 0], "learn": false}` + "\n"
+	u := talk(t, "robot", first)[0].U[0]
+	plain := estimate(`{"x": [-10, 0]}`)
+	require.Equal(t, plain, estimate(first+fmt.Sprintf(`{"applied": %v}`, u)))
+	require.Less(t, estimate(first+fmt.Sprintf(`{"applied": %v}`, 2*u)), plain, "less of the motion is the human's")
+	require.Less(t, estimate(first), plain/100, "with no applied input, the sample is lost")
+	require.Equal(t, u, talk(t, "robot", `{"x": [-7, 1], "reference": [3, 1]}`)[0].U[0])
 }
 
 func TestEachBadLineGetsOneErrorAndTheAgentGoesOn(t *testing.T) {
@@ -59,6 +95,8 @@ func TestEachBadLineGetsOneErrorAndTheAgentGoesOn(t *testing.T) {
 		"length is 3":        `{"x": [1, 2, 3]}`,
 		"finite numbers":     `{"x": [null, 0]}`,
 		`did you mean "jump`: `{"jupm": true}`,
+		"must follow":        `{"applied": 1}`,
+		"send x":             `{"t": 1}`,
 		"true or false":      `{"jump": "yes"}`,
 		"not symmetric":      `{"cost": [[1, 2], [3, 4]]}`,
 		"not finite":         `{"x": [1e308, 1e308], "cost": [[1e4, 0], [0, 1e4]]}`,

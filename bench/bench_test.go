@@ -1,6 +1,7 @@
 package bench_test
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -107,6 +108,32 @@ func TestATraceIsFittedWholeAndByTrial(t *testing.T) {
 	require.Equal(t, []string{"2"}, groups.Groups[1].Labels)
 	require.InEpsilon(t, 50, groups.Groups[1].Unknowns["heft"].Value, 1e-6)
 	require.FileExists(t, filepath.Join(options.Out, "costs.csv"))
+}
+
+// With a = 3 and b = q = r = 1 there are three equilibria. The symmetric one has 3p² − 6p − 1 = 0.
+func TestSolutionsHoldTheirClosedForms(t *testing.T) {
+	player := map[string]any{"b": 1, "q": 1}
+	s, err := bench.New(map[string]any{"a": 3, "players": []any{player, player}})
+	require.NoError(t, err)
+	listing, err := bench.SolveAll(t.Context(), s, 0, bench.Options{})
+	require.NoError(t, err)
+	require.True(t, listing.Complete)
+	require.Len(t, listing.Equilibria, 3)
+	require.InEpsilon(t, 1+2/math.Sqrt(3), listing.Equilibria[1].Players[1].P[0][0], 1e-12)
+
+	s, err = bench.New(map[string]any{"a": 0, "players": []any{map[string]any{"b": 1, "q": 4, "target": 5}}})
+	require.NoError(t, err)
+	solution, err := bench.Solve(t.Context(), s, bench.Options{})
+	require.NoError(t, err)
+	require.InDeltaSlice(t, []float64{2, 10}, append(solution.Players[0].K[0], solution.Players[0].Feedforward...),
+		1e-12)
+
+	out := t.TempDir()
+	solution, err = bench.Solve(t.Context(), load(t, "lander"), bench.Options{Out: out})
+	require.NoError(t, err)
+	rows, err := os.ReadFile(filepath.Join(out, "trajectory.csv"))
+	require.NoError(t, err)
+	require.Equal(t, len(solution.Trajectory)+1, bytes.Count(rows, []byte("\n")))
 }
 
 func TestMistakesAreInputErrors(t *testing.T) {

@@ -1,7 +1,8 @@
 // Package bench runs pace's scenarios from Go. The command line is a user of it.
 //
-// [Load] or build ([New]) a [Scenario], and give it to [Run], [Solve], [Fit] or a study: [MonteCarlo], [Compare] or
-// [Sweep]. Each result has the main figures as fields. It prints as the command's report, and its JSON is the
+// [Load] or build ([New]) a [Scenario], and give it to [Run], [Solve], [SolveAll], [Fit] or a study:
+// [MonteCarlo], [Compare] or [Sweep].
+// Each result has the main figures as fields. It prints as the command's report, and its JSON is the
 // command's, with every key of docs/results.md.
 //
 // Work that fails can still have a result, as a run that diverges has. It is then returned together with the error.

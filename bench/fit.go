@@ -85,13 +85,12 @@ func Fit(ctx context.Context, s Scenario, files []string, options FitOptions) (*
 	if err != nil {
 		return nil, err
 	}
-	whole, warnings := outcome.Document()
-	options.warn(warnings...)
+	whole, _ := outcome.Document()
 	result := new(FitResult)
 	if err := result.keep(whole, outcome.Page, result); err != nil {
 		return nil, err
 	}
-	if err := report.Save(options.Out, whole, outcome.Page); err != nil || options.Out == "" || outcome.Groups == nil {
+	if err := result.deliver(options.Options); err != nil || options.Out == "" || outcome.Groups == nil {
 		return result, err
 	}
 	return result, outdir.Folder{Path: options.Out}.Write(costsFile, []byte(outcome.Groups.Table().Render("csv")))

@@ -76,6 +76,12 @@ func (r *Report) keep(whole any, page *report.Page, typed any) error {
 	return json.Unmarshal(r.document, typed)
 }
 
+// deliver tells of the result's warnings, and saves it.
+func (r Report) deliver(options Options) error {
+	options.warn(r.Warnings...)
+	return report.Save(options.Out, r, r.page)
+}
+
 // Estimate is what was learned or fitted of one number.
 type Estimate struct {
 	// Name may be empty where it is the key of a map.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -112,6 +113,19 @@ func (a *app) options() bench.Options {
 // show prints a result of package bench, and returns the error that came with it.
 func (a *app) show(result bench.Report, failure error) error {
 	return cmp.Or(a.print(result, result.Text(a.columns())), failure)
+}
+
+// brief does work whose report shows its warnings, and gives on standard error only those that it does not show.
+func (a *app) brief(work func(bench.Options) (*bench.Report, error)) error {
+	var warnings []string
+	result, err := work(bench.Options{Out: a.out, Warn: func(warning string) { warnings = append(warnings, warning) }})
+	a.warn(slices.DeleteFunc(warnings, func(warning string) bool {
+		return result != nil && !a.json && slices.Contains(result.Warnings, warning)
+	}))
+	if result == nil {
+		return err
+	}
+	return a.show(*result, err)
 }
 
 // folder checks --out before the work starts. It returns nil without that flag.

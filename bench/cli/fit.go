@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -35,7 +34,14 @@ func (a *app) fit() *cobra.Command {
 		if !known {
 			return usagef("--decimal is %q; give point or comma", decimal)
 		}
-		return a.runFit(ctx, s, logs, options)
+		return a.brief(func(common bench.Options) (*bench.Report, error) {
+			options.Options = common
+			result, err := bench.Fit(ctx, s, logs, options)
+			if result == nil {
+				return nil, err
+			}
+			return &result.Report, err
+		})
 	})
 	c.Flags().StringSliceVar(&options.By, "by", nil,
 		"fit each `group` by itself: trial, file or a column, or several of them")
@@ -46,18 +52,4 @@ func (a *app) fit() *cobra.Command {
 	c.Flags().StringVar(&decimal, "decimal", "", "the decimal `mark`, point or comma, where a log leaves it open")
 	c.Flags().StringVar(&unit, "time-unit", "", "the `unit` of the times, where the header gives none (default: s)")
 	return c
-}
-
-func (a *app) runFit(ctx context.Context, s bench.Scenario, logs []string, options bench.FitOptions) error {
-	var warnings []string
-	options.Options = bench.Options{Out: a.out, Warn: func(warning string) { warnings = append(warnings, warning) }}
-	result, err := bench.Fit(ctx, s, logs, options)
-	// The report starts with the fit's own warnings, so they are not given twice.
-	a.warn(slices.DeleteFunc(warnings, func(warning string) bool {
-		return result != nil && !a.json && slices.Contains(result.Warnings, warning)
-	}))
-	if result == nil {
-		return err
-	}
-	return a.show(result.Report, err)
 }

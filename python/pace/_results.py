@@ -99,6 +99,9 @@ class Policy(Player):
 
 
 class Solution(WithPlayers[Policy]):
+    """With `all=True`, it has `complete` and `equilibria` in place of players."""
+    complete: bool | None
+    equilibria: list["Solution"]
     players: list[Policy]
     residual: float
     trajectory: Array | None

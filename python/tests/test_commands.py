@@ -23,6 +23,10 @@ class Solve(unittest.TestCase):
         for twin in (pickle.loads(pickle.dumps(solution)), copy.deepcopy(solution)):
             np.testing.assert_array_equal(twin.player("é").p, solution["players"][0]["p"])
 
+    def test_all_equilibria_are_listed(self) -> None:
+        listing = pace.solve({"a": 3, "players": [{"b": 1, "q": 1}] * 2}, all=True)
+        self.assertAlmostEqual(listing.equilibria[1].player("p2").p.item(), 1 + 2 / np.sqrt(3))
+
     def test_an_array_overrides_a_key(self) -> None:
         solution = pace.solve({"a": 0, "players": [{"b": 1, "q": 1}]}, set={"players.0.q": np.array([[9.0]])})
         self.assertAlmostEqual(solution.players[0].k.item(), 3)

@@ -5,6 +5,7 @@
 package identify
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -28,10 +29,13 @@ type Analysis struct {
 
 // Together is what shows of all parameters at once.
 type Together struct {
-	// FromStates is for an observer of the states alone, as the method common is.
+	// FromStates is for an observer of the states alone, as the method common and a fit to a log without inputs are.
 	FromStates Split `json:"from_states"`
 	// WithInputs is for one who sees every input too, as a fit to a full log does.
 	WithInputs Split `json:"with_inputs"`
+	// ByLearners takes the place of FromStates for the method common where the plant has an unknown.
+	// Such players act on the plant that they believe in, so their feedback cannot mask a change of the true one.
+	ByLearners *Split `json:"by_learners,omitempty"`
 }
 
 // truth is a scenario's model at its true parameters.
@@ -73,7 +77,7 @@ func (a *Analysis) Deciding(s *scenario.Scenario) *Split {
 	if a.Together == nil || s.Learner.Method != "common" {
 		return nil
 	}
-	return &a.Together.FromStates
+	return cmp.Or(a.Together.ByLearners, &a.Together.FromStates)
 }
 
 // JointName is the name of a parameter of a player's Q among those of all players.

@@ -110,7 +110,9 @@ func (t *truth) objective(layout losses.Layout, samples []sample, inputs [][]flo
 	if err != nil {
 		return nil, err
 	}
+	plant := t.game.AppendPlant(nil)
 	for row, s := range samples {
+		s.Plant = plant
 		for k, player := range t.Players {
 			m := len(player.B[0])
 			s.Inputs = append(s.Inputs, make([]float64, m))

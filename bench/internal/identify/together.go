@@ -22,6 +22,17 @@ func (t *truth) together() (*Together, error) {
 	if together.FromStates, err = t.jointSplit(states); err != nil {
 		return nil, err
 	}
+	if slices.Contains(t.owners, -1) {
+		learners, err := t.look(losses.Layout{Believed: true}, nil)
+		if err != nil {
+			return nil, err
+		}
+		split, err := t.jointSplit(learners)
+		if err != nil {
+			return nil, err
+		}
+		together.ByLearners = &split
+	}
 	if states.predicted == nil {
 		together.WithInputs = together.FromStates
 		return together, nil

@@ -56,10 +56,7 @@ func (a *linearAgent) act(u []float64, s *senses) error {
 	if s.jumped {
 		a.Jump()
 	}
-	if err := a.Act(u, a.state(s), s.assumed); err != nil {
-		return err
-	}
-	return a.Learn(nil)
+	return a.Act(u, a.state(s), s.assumed)
 }
 
 func (a *linearAgent) gain(k int) mat.Matrix { return a.Gain(k) }

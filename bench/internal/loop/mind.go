@@ -21,7 +21,7 @@ type senses struct {
 
 // mind chooses one player's input. Its results are views that the next step overwrites.
 type mind interface {
-	// act sets u to the input that the player applies, and learns. The error is of an input that is not finite.
+	// act sets u to the input that the player chooses. The error is of an input that is not finite.
 	act(u []float64, s *senses) error
 	// gain returns the K that it plays or expects of player k, or nil.
 	gain(k int) mat.Matrix

@@ -182,6 +182,9 @@ func (r *run) describe(k int) Player {
 
 func (r *run) compareWithTruth(player *Player, k int) {
 	player.Q = r.truth.now.Players[k].Q
+	if player.QEstimate == nil {
+		player.QEstimate = player.Q
+	}
 	if player.Q == nil {
 		player.Cost = nil
 	}

@@ -56,6 +56,8 @@ type run struct {
 	modelsPeers []bool
 	// truth is nil unless the game is linear-quadratic.
 	truth *truth
+	// modelled is nil unless a user's model moves the plant.
+	modelled *modelled
 
 	// scores are of each player's cost and named of the unknowns. The holders are the players whose estimates they take.
 	scores                  []*score
@@ -133,6 +135,12 @@ func (r *run) startLinear() (err error) {
 		return err
 	}
 	r.played = newPlant(r.world, r.truth.linear)
+	if r.ModelName != "" {
+		if r.modelled, err = newModelled(r.truth.linear); err != nil {
+			return err
+		}
+		r.played.physics, r.truth.ideal = r.modelled, nil
+	}
 	for k, player := range r.Players {
 		if player.Fixed() {
 			r.minds = append(r.minds, newFixed(r.Scenario, k))
@@ -193,6 +201,9 @@ func (r *run) act() bool {
 	for k, holder := range r.holders {
 		r.learners[holder].predict(r.row.Predicted[k], k, &r.senses[holder])
 	}
+	if r.modelled != nil {
+		r.modelled.see(r)
+	}
 	for k, mind := range r.minds {
 		if err := mind.act(r.played.u[k], &r.senses[k]); errors.As(err, new(noPlanError)) {
 			r.result.Divergence = &Divergence{Time: r.time, What: r.Players[k].Name + " cannot act", Cause: err.Error()}
@@ -202,6 +213,28 @@ func (r *run) act() bool {
 			return false
 		}
 	}
-	r.played.disturb()
+	if err := r.apply(); err != nil {
+		r.diverge(err.Error())
+		return false
+	}
 	return true
+}
+
+// apply brings the chosen inputs to the plant. An agent learns from the input that it applied, but for its motor's noise.
+func (r *run) apply() error {
+	if r.modelled != nil {
+		if err := r.modelled.shape(r.played.u); err != nil {
+			return err
+		}
+	}
+	for k, agent := range r.row.Agents {
+		if agent == nil {
+			continue
+		}
+		if err := agent.Learn(r.played.u[k]); err != nil {
+			return err
+		}
+	}
+	r.played.disturb()
+	return nil
 }

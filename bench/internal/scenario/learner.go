@@ -62,6 +62,7 @@ func (s *Scenario) readLearners(root document.Value, purpose Purpose) {
 		common.Get("history").Failf("%v", err)
 	}
 	for k, player := range s.Players {
+		s.checkModelled(items[k])
 		if !player.Fixed() {
 			s.checkMethod(layers{own[k], common}.value("method"), k)
 		}

@@ -54,6 +54,16 @@ func (s *Scenario) checkObserver(v document.Value, k int) {
 	}
 }
 
+// checkModelled refuses what a world that follows a user's model cannot do.
+func (s *Scenario) checkModelled(v document.Value) {
+	for _, key := range []string{"gain", "changes"} {
+		if s.ModelName != "" && v.Get(key).Given() {
+			v.Get(key).Failf("the model %s moves the plant by each player's best response under its one true q; "+
+				"remove this key", s.ModelName)
+		}
+	}
+}
+
 // checkCommon warns where agents that count on one shared estimator do not have it.
 func (s *Scenario) checkCommon(v document.Value) {
 	var learners []Learner

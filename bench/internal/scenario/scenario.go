@@ -161,13 +161,3 @@ func (s *Scenario) LearnerOf(k int) Learner {
 	}
 	return s.Learner
 }
-
-// Noisy reports whether there is any noise.
-func (n Noise) Noisy() bool {
-	for i, deviation := range n.Process {
-		if deviation > 0 || n.Measurement[i] > 0 {
-			return true
-		}
-	}
-	return false
-}

@@ -48,9 +48,9 @@ func noteHidden(page *report.Page, scenarios ...*scenario.Scenario) (hidden []st
 
 // gameOf is equal for variants that differ only in how they learn or in their world, and so hide the same.
 func gameOf(s *scenario.Scenario) string {
-	game := fmt.Sprint(s.A, s.Drift, s.Reference, s.UnknownNames(), s.Learner.Method)
+	game := fmt.Sprint(s.A, s.Drift, s.Reference, s.UnknownNames(), s.Learner.Method, s.Time, s.Discount, s.ModelName)
 	for _, p := range s.Players {
-		game += fmt.Sprint(p.B, p.Q, p.R, p.Cross, p.Target, p.Delay, p.Limit, p.Learn, p.Shape)
+		game += fmt.Sprint(p.B, p.Q, p.R, p.N, p.Near, p.Cross, p.Target, p.Delay, p.Limit, p.Learn, p.Shape)
 	}
 	return game
 }

@@ -1,9 +1,9 @@
-// Package autodiff has the solvers of package riccati as gorgonia ops, a short
-// way to write further ops, and a [Program] that is compiled once and run safely.
+// Package autodiff has the solvers of package riccati and the pieces of the prediction model as
+// gorgonia ops, a short way to write further ops, and a [Program] that is compiled once and run safely.
 //
-// Gradients are always gorgonia's reverse mode ([gorgonia.Grad]). The ops compose
-// with gorgonia's own and run on its tape machine too. A Program runs the same
-// graph itself, which removes these faults of gorgonia v0.9.18:
+// Gradients are always gorgonia's reverse mode ([gorgonia.Grad]), and a Program adds forward mode
+// for Jacobians. The ops compose with gorgonia's own and run on its tape machine too. A Program runs
+// the same graph itself, which removes these faults of gorgonia v0.9.18:
 //
 //   - No op overwrites another's value, so Reshape is safe and results are never stale.
 //   - A panic in an op becomes an error, and an op's error keeps its identity.

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -108,13 +109,11 @@ func TestPopulationOfCrowdsIsLearned(t *testing.T) {
 func BenchmarkStepByPlayers(b *testing.B) {
 	for _, learner := range []string{"rule: sgd, rate: 1", "rule: null"} {
 		for _, players := range []int{2, 4, 8, 16} {
-			s := crowd(b, 1, 8, players, "learner={method: common, "+learner+"}")
+			s := crowd(b, 1, 8, players, "learner={method: common, "+learner+"}", "duration=1")
 			b.Run(fmt.Sprintf("rule=%s/players=%d", s.Learner.Rule, players), func(b *testing.B) {
 				var states [][]float64
 				_, err := loop.Run(b.Context(), s, loop.Options{Watch: func(row *loop.Row) error {
-					if row.Trial == 1 {
-						states = append(states, append([]float64{}, row.X...))
-					}
+					states = append(states, slices.Clone(row.X))
 					return nil
 				}})
 				require.NoError(b, err)

@@ -94,7 +94,8 @@ func (v Value) expand(written expr.Matrix, variables []string) expr.Matrix {
 		return written
 	}
 	scope := v.outcome.scope
-	known := slices.Concat(variables, slices.Sorted(maps.Keys(scope.Values)), slices.Sorted(maps.Keys(scope.Definitions)))
+	known := slices.Concat(variables, slices.Sorted(maps.Keys(scope.Values)),
+		slices.Sorted(maps.Keys(scope.Definitions)))
 	expanded := make(expr.Matrix, len(written))
 	for i, row := range written {
 		for _, e := range row {

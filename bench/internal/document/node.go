@@ -108,7 +108,8 @@ func (n *Node) with(path []string, value *Node, wordKey string) (_ *Node, err er
 	switch n.kind {
 	case list:
 		if chosen = n.choose(path[0]); chosen == nil {
-			return nil, &Error{Source: value.source, Message: fmt.Sprintf("the list has no entry %q; give a name, a position from 0 to %d, or *", path[0], len(n.items)-1)}
+			return nil, &Error{Source: value.source, Message: fmt.Sprintf("the list has no entry %q; "+
+				"give a name, a position from 0 to %d, or *", path[0], len(n.items)-1)}
 		}
 	case scalar:
 		if _, number := text.Float(path[0]); number {

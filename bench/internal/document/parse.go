@@ -59,7 +59,8 @@ var commentLine = regexp.MustCompile(`(?m)^[ \t]*//.*$`)
 // Parse reads YAML, or JSON that may have lines of // comments.
 func Parse(source, content string) (*Node, error) {
 	if countMarks(content) > maxValues {
-		return nil, &Error{Source: source, Message: fmt.Sprintf("it holds more than the limit of %d values; use a smaller problem", maxValues)}
+		return nil, &Error{Source: source, Message: fmt.Sprintf("it holds more than the limit of %d values; "+
+			"use a smaller problem", maxValues)}
 	}
 	if bare := commentLine.ReplaceAllString(content, ""); json.Valid([]byte(bare)) {
 		p := jsonParser{Decoder: json.NewDecoder(strings.NewReader(bare)), content: bare, source: source, line: 1}
@@ -85,19 +86,23 @@ func countMarks(content string) (count int) {
 }
 
 func tooDeep(n *Node) error {
-	return &Error{Source: n.source, Line: n.line, Message: fmt.Sprintf("it is nested more than the limit of %d deep, or an alias contains itself", maxDepth)}
+	return &Error{Source: n.source, Line: n.line,
+		Message: fmt.Sprintf("it is nested more than the limit of %d deep, or an alias contains itself", maxDepth)}
 }
 
 func (n *Node) addField(key string, value *Node, line int) error {
 	if len(n.keys) >= maxKeys {
-		return &Error{Source: n.source, Line: line, Message: fmt.Sprintf("a mapping has more than the limit of %d keys", maxKeys)}
+		return &Error{Source: n.source, Line: line,
+			Message: fmt.Sprintf("a mapping has more than the limit of %d keys", maxKeys)}
 	}
 	if len(key) > maxKeyBytes {
-		return &Error{Source: n.source, Line: line, Key: text.Shorten(key), Message: fmt.Sprintf("the key is over the limit of %d bytes; is a colon misplaced?", maxKeyBytes)}
+		return &Error{Source: n.source, Line: line, Key: text.Shorten(key),
+			Message: fmt.Sprintf("the key is over the limit of %d bytes; is a colon misplaced?", maxKeyBytes)}
 	}
 	// Keys that differ in letter case alone are refused by Get, since names of parameters may.
 	if i := slices.Index(n.keys, key); i >= 0 {
-		return &Error{Source: n.source, Line: line, Key: text.Shorten(key), Message: fmt.Sprintf("the key is also on line %d; keep one", n.items[i].line)}
+		return &Error{Source: n.source, Line: line, Key: text.Shorten(key),
+			Message: fmt.Sprintf("the key is also on line %d; keep one", n.items[i].line)}
 	}
 	value.line = line
 	n.appendField(key, value)

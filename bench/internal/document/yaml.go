@@ -28,7 +28,8 @@ func parseYAML(source, content string) (*Node, error) {
 	}
 	if err == nil {
 		if err = decoder.Decode(&second); err == nil && second.Content[0].Tag != "!!null" {
-			return nil, &Error{Source: source, Line: second.Line, Message: "a second document starts here; keep one to a file"}
+			return nil, &Error{Source: source, Line: second.Line,
+				Message: "a second document starts here; keep one to a file"}
 		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
@@ -46,7 +47,8 @@ var (
 // syntaxError looks at the lines around the library's error for its likely cause.
 func syntaxError(source, content string, err error) *Error {
 	cause := text.Shorten(yamlPlace.ReplaceAllString(err.Error(), ""))
-	failure := &Error{Source: source, Message: "this is not YAML or JSON: " + cause + "; check the brackets, quotes and indentation near here"}
+	failure := &Error{Source: source, Message: "this is not YAML or JSON: " + cause +
+		"; check the brackets, quotes and indentation near here"}
 	if match := yamlPlace.FindStringSubmatch(err.Error()); match != nil && match[1] != "" {
 		failure.Line, _ = strconv.Atoi(match[1])
 	} else if !strings.HasPrefix(source, overridePrefix) && strings.Contains(err.Error(), "found") {
@@ -85,7 +87,8 @@ func convert(source string, from *yaml.Node, depth int, size *expansion) (*Node,
 	n := &Node{source: source, line: from.Line}
 	size.values, size.bytes = size.values+1, size.bytes+len(from.Value)
 	if size.values > maxValues || size.bytes > maxBytes {
-		return nil, &Error{Source: source, Line: from.Line, Message: fmt.Sprintf("its aliases expand to more than the limit of %d values or %d MiB; write fewer", maxValues, maxBytes>>20)}
+		return nil, &Error{Source: source, Line: from.Line, Message: fmt.Sprintf("its aliases expand to more "+
+			"than the limit of %d values or %d MiB; write fewer", maxValues, maxBytes>>20)}
 	}
 	if depth > maxDepth {
 		return nil, tooDeep(n)
@@ -123,7 +126,8 @@ func (n *Node) addPairs(pairs []*Node) error {
 		case key.text == "<<" && value.kind == list && !slices.ContainsFunc(value.items, isNoMapping):
 			merged = append(merged, value.items...)
 		case key.text == "<<":
-			return &Error{Source: n.source, Line: key.line, Key: "<<", Message: "it merges a mapping or a list of mappings, as in <<: *other"}
+			return &Error{Source: n.source, Line: key.line, Key: "<<",
+				Message: "it merges a mapping or a list of mappings, as in <<: *other"}
 		default:
 			if err := n.addField(key.text, value, key.line); err != nil {
 				return err

@@ -68,7 +68,8 @@ func (p *parser) row() (blocks []block) {
 			panic(p.unexpected("an operator such as *, or a comma"))
 		}
 		if spaced && tightComma != nil {
-			panic(tightComma.errorf("a row mixes commas and spaces between numbers; use one of them, and decimal points"))
+			panic(tightComma.errorf("a row mixes commas and spaces between numbers; use one of them, " +
+				"and decimal points"))
 		}
 		if p.endsRow() {
 			return blocks

@@ -36,7 +36,8 @@ func analyse(t *testing.T, content string, overrides ...string) (*identify.Analy
 
 func TestTheCommonScaleOfQAndRIsHiddenByName(t *testing.T) {
 	analysis, _ := analyse(t, arm, "parameters.effort.guess=1")
-	for _, split := range []identify.Split{analysis.Players[0], analysis.Together.FromStates, analysis.Together.WithInputs} {
+	for _, split := range []identify.Split{analysis.Players[0], analysis.Together.FromStates,
+		analysis.Together.WithInputs} {
 		require.Equal(t, []int{3, 2}, []int{split.Parameters, split.Identifiable})
 		d := split.Hidden[0].Direction
 		require.InEpsilonSlice(t, []float64{100, 25, 2}, []float64{100, 100 * d[1] / d[0], 100 * d[2] / d[0]}, 1e-8)
@@ -50,7 +51,8 @@ func TestTheCommonScaleOfQAndRIsHiddenByName(t *testing.T) {
 func TestATargetADelayAndALimitShow(t *testing.T) {
 	analysis, _ := analyse(t, arm, "parameters.goal={value: 0.4, guess: 0}", "parameters.lag={value: 0.13, guess: 0}",
 		"parameters.most={value: 5, guess: 1}", "players.0.limit=most")
-	for _, split := range []identify.Split{analysis.Players[0], analysis.Together.FromStates, analysis.Together.WithInputs} {
+	for _, split := range []identify.Split{analysis.Players[0], analysis.Together.FromStates,
+		analysis.Together.WithInputs} {
 		require.Equal(t, []int{5, 5}, []int{split.Parameters, split.Identifiable})
 	}
 }

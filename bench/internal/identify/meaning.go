@@ -25,7 +25,8 @@ func (t *truth) meaning(direction, scale []float64) string {
 	case shared && players != nil:
 		return "other costs in another plant give the same motion"
 	case len(players) > 1:
-		return "only the sum of what " + strings.Join(players[:len(players)-1], ", ") + " and " + players[len(players)-1] + " do shows"
+		return "only the sum of what " + strings.Join(players[:len(players)-1], ", ") + " and " +
+			players[len(players)-1] + " do shows"
 	case len(players) == 1 && t.scalesR(last, direction, scale):
 		return "the common scale of Q and R of " + players[0]
 	}

@@ -36,7 +36,8 @@ func (t *truth) player(k int) (Split, error) {
 	if err != nil {
 		return Split{}, err
 	}
-	split, err := analyse(matrix.Columns(sensitivity, places), pick(scale, places), pick(t.names, places), visible.Structural)
+	split, err := analyse(matrix.Columns(sensitivity, places), pick(scale, places), pick(t.names, places),
+		visible.Structural)
 	if err != nil {
 		return Split{}, err
 	}
@@ -105,14 +106,17 @@ func (t *truth) advise(split *Split, k int) {
 	switch n, m := len(player.B), len(player.B[0]); {
 	case len(split.Hidden) == 0:
 	case named:
-		add("Fix %d of the parameters from prior knowledge: give each a plain number under `parameters`.", len(split.Hidden))
+		add("Fix %d of the parameters from prior knowledge: give each a plain number under `parameters`.",
+			len(split.Hidden))
 	default:
 		if t.diagonalShows(k) {
 			add("Use `learn: diagonal`, all of which shows.")
 		}
-		add("Fix %d of the parameters from prior knowledge, or use `learn: scale` with a known shape.", len(split.Hidden))
+		add("Fix %d of the parameters from prior knowledge, or use `learn: scale` with a known shape.",
+			len(split.Hidden))
 		if m < n {
-			add("Give the player more independent inputs: it has %d, and with %d every entry shows. More excitation does not help.", m, n)
+			add("Give the player more independent inputs: it has %d, and with %d every entry shows. "+
+				"More excitation does not help.", m, n)
 		}
 	}
 	split.adviseOnCondition()

@@ -85,12 +85,14 @@ func (t *truth) samples() (samples []sample) {
 	for _, player := range t.Players {
 		wait = max(wait, int(math.Ceil(player.Delay/t.game.Plant.Dt)))
 	}
-	// A policy is affine in the state, the delayed state and the reference, which so many draws span with some to spare.
+	// A policy is affine in the state, the delayed state and the reference, which so many draws span with some
+	// to spare.
 	const usualDuration = 10
 	count := wait + 3*len(sizes) + 8
 	for _, amplitude := range t.amplitudes(sizes) {
 		for range count {
-			s := losses.Sample{Gains: t.gains, Offsets: t.offsets, State: make([]float64, len(sizes)), Reference: make([]float64, len(sizes))}
+			s := losses.Sample{Gains: t.gains, Offsets: t.offsets, State: make([]float64, len(sizes)),
+				Reference: make([]float64, len(sizes))}
 			if t.ReferenceAt(s.Reference, random.Float64()*cmp.Or(t.Duration, usualDuration), values) != nil {
 				clear(s.Reference)
 			}
@@ -158,7 +160,9 @@ func (t *truth) look(layout losses.Layout, inputs [][]float64) (*view, error) {
 	}
 	v.predicted = forecast.Inputs
 	for k, jacobian := range forecast.InputJacobians {
-		v.inputs = matrix.Compress(v.inputs, withoutUnits(jacobian, samples, func(i int) float64 { return t.reach(k, i, sizes) }))
+		v.inputs = matrix.Compress(v.inputs, withoutUnits(jacobian, samples, func(i int) float64 {
+			return t.reach(k, i, sizes)
+		}))
 	}
 	return v, nil
 }

@@ -35,7 +35,8 @@ type Hidden struct {
 
 // NewSplit names the hidden directions.
 func NewSplit(split visible.Split, names []string) Split {
-	s := Split{Parameters: len(names), Identifiable: split.Visible, Condition: split.Condition, Hidden: []Hidden{}, Names: names}
+	s := Split{Parameters: len(names), Identifiable: split.Visible, Condition: split.Condition, Hidden: []Hidden{},
+		Names: names}
 	for _, direction := range split.Hidden {
 		s.Hidden = append(s.Hidden, Hidden{Text: visible.Describe(direction, names), Direction: direction})
 	}
@@ -66,7 +67,8 @@ func (h Hidden) String() string {
 // VisibleError is the largest entry of the error outside the hidden directions, over the largest of the truth.
 // It is for a player's split, with a learned Q.
 func (s Split) VisibleError(estimate, truth mat.Symmetric) float64 {
-	return kernel.MaxAbs(visible.Part(matrix.Data(matrix.AddScaled(estimate, -1, truth)), s.changes)) / matrix.MaxAbs(truth)
+	difference := matrix.Data(matrix.AddScaled(estimate, -1, truth))
+	return kernel.MaxAbs(visible.Part(difference, s.changes)) / matrix.MaxAbs(truth)
 }
 
 // HiddenText lists the first few hidden directions.

@@ -11,7 +11,8 @@ import (
 // rounding of the equilibrium's derivative, which solves one linear system for all players.
 const jointShare = 1e-10
 
-// together lets all players play the equilibrium of θ. So a hidden direction leads to another game with the same behaviour.
+// together lets all players play the equilibrium of θ. So a hidden direction leads to another game with the
+// same behaviour.
 func (t *truth) together() (*Together, error) {
 	layout := losses.Layout{Equilibrium: true}
 	states, err := t.look(layout, nil)

@@ -33,10 +33,12 @@ func crowd(t testing.TB, seed uint64, states, players int, overrides ...string) 
 	}
 	var list []map[string]any
 	for range players {
-		list = append(list, map[string]any{"b": draw(0.5), "q": fmt.Sprintf("%g*eye(%d)", 1+4*random.Float64(), states), "learn": "scale"})
+		list = append(list, map[string]any{"b": draw(0.5), "q": fmt.Sprintf("%g*eye(%d)", 1+4*random.Float64(), states),
+			"learn": "scale"})
 	}
 	content, err := json.Marshal(map[string]any{
-		"a": a, "players": list, "x0": draw(1), "dt": 0.02, "duration": 2, "jump": map[string]any{"every": 1, "by": draw(1)},
+		"a": a, "players": list, "x0": draw(1), "dt": 0.02, "duration": 2,
+		"jump":    map[string]any{"every": 1, "by": draw(1)},
 		"learner": map[string]any{"method": "common"},
 	})
 	require.NoError(t, err)
@@ -60,14 +62,15 @@ func worstOf(t *testing.T, s *scenario.Scenario) float64 {
 func TestAgentsOfTheMethodCommonAgreeAtEveryStepUnlessTheirSensorsDiffer(t *testing.T) {
 	agree := func(overrides ...string) bool {
 		same, moved := true, false
-		_, err := loop.Run(t.Context(), load(t, "platoon", append(overrides, "duration=2")...), loop.Options{Watch: func(row *loop.Row) error {
-			first := row.Agents[0].Parameters(0)
-			for _, agent := range row.Agents[1:] {
-				same = same && fmt.Sprint(first) == fmt.Sprint(agent.Parameters(0))
-			}
-			moved = moved || first[0] != 1
-			return nil
-		}})
+		_, err := loop.Run(t.Context(), load(t, "platoon", append(overrides, "duration=2")...),
+			loop.Options{Watch: func(row *loop.Row) error {
+				first := row.Agents[0].Parameters(0)
+				for _, agent := range row.Agents[1:] {
+					same = same && fmt.Sprint(first) == fmt.Sprint(agent.Parameters(0))
+				}
+				moved = moved || first[0] != 1
+				return nil
+			}})
 		require.NoError(t, err)
 		require.True(t, moved)
 		return same
@@ -100,7 +103,8 @@ func TestPopulationOfCrowdsIsLearned(t *testing.T) {
 	}
 	for seed := range seeds {
 		for _, players := range []int{3, 4, 8} {
-			require.Less(t, worstOf(t, crowd(t, seed, players, players, "duration=0.8")), 1e-4, "seed %d, %d players", seed, players)
+			require.Less(t, worstOf(t, crowd(t, seed, players, players, "duration=0.8")), 1e-4, "seed %d, %d players",
+				seed, players)
 		}
 	}
 }

@@ -61,7 +61,8 @@ func (r *run) bounded() bool {
 	}
 	for k, score := range r.scores {
 		size := kernel.MaxAbs(score.estimate)
-		if kernel.MaxAbs(score.errors) > estimateLimit && size > estimateLimit*kernel.MaxAbs(slices.Concat(r.Players[k].Guess...)) {
+		if kernel.MaxAbs(score.errors) > estimateLimit &&
+			size > estimateLimit*kernel.MaxAbs(slices.Concat(r.Players[k].Guess...)) {
 			r.diverge(fmt.Sprintf("the estimate of the cost of %s reached %.3g", r.Players[k].Name, size))
 			return false
 		}
@@ -126,7 +127,8 @@ func (r *run) likelyCause() string {
 			return fmt.Sprintf("the rate %g is too high, or the first guesses too far off. "+
 				"Lower learner.rate, set learner.clip, or use the rule gauss-newton", learner.Rate)
 		case learner.Method == "complete-info":
-			return "each agent takes its learning peer for an expert, so their errors can feed each other. Use the method pace"
+			return "each agent takes its learning peer for an expert, so their errors can feed each other. " +
+				"Use the method pace"
 		}
 	}
 	if r.Nonlinear != nil {

@@ -31,7 +31,8 @@ func newLinear(s *scenario.Scenario) (*linear, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &linear{Scenario: s, phi: matrix.Data(phi), drift: make([]float64, len(s.A)), offset: make([]float64, len(s.A))}
+	l := &linear{Scenario: s, phi: matrix.Data(phi), drift: make([]float64, len(s.A)),
+		offset: make([]float64, len(s.A))}
 	if s.Drift != nil {
 		kernel.MatVec(l.drift, 1, matrix.Data(g), s.Drift)
 	}

@@ -59,7 +59,8 @@ type run struct {
 	// modelled is nil unless a user's model moves the plant.
 	modelled *modelled
 
-	// scores are of each player's cost and named of the unknowns. The holders are the players whose estimates they take.
+	// scores are of each player's cost and named of the unknowns. The holders are the players whose estimates
+	// they take.
 	scores                  []*score
 	named                   tally
 	holders, unknownHolders []int
@@ -196,7 +197,8 @@ func (r *run) step(step int) error {
 // act lets the players take their step, and reports whether the run can go on.
 func (r *run) act() bool {
 	for k := range r.senses {
-		r.senses[k] = senses{time: r.time, jumped: r.jump != 0, x: r.played.seen[k], reference: r.reference, assumed: r.assumed}
+		r.senses[k] = senses{time: r.time, jumped: r.jump != 0, x: r.played.seen[k], reference: r.reference,
+			assumed: r.assumed}
 	}
 	for k, holder := range r.holders {
 		r.learners[holder].predict(r.row.Predicted[k], k, &r.senses[holder])
@@ -220,7 +222,8 @@ func (r *run) act() bool {
 	return true
 }
 
-// apply brings the chosen inputs to the plant. An agent learns from the input that it applied, but for its motor's noise.
+// apply brings the chosen inputs to the plant. An agent learns from the input that it applied, but for its
+// motor's noise.
 func (r *run) apply() error {
 	if r.modelled != nil {
 		if err := r.modelled.shape(r.played.u); err != nil {

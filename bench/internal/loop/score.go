@@ -94,7 +94,8 @@ func formsOf(s *scenario.Scenario, k int) []losses.Parameterisation {
 	if staysDiagonal(own, player) {
 		entries = losses.Diagonal(len(s.States))
 	}
-	if slices.ContainsFunc(losses.Names(own), func(name string) bool { return slices.Contains(losses.Names(entries), name) }) {
+	taken := losses.Names(entries)
+	if slices.ContainsFunc(losses.Names(own), func(name string) bool { return slices.Contains(taken, name) }) {
 		return []losses.Parameterisation{entries}
 	}
 	return []losses.Parameterisation{own, entries}
@@ -137,7 +138,9 @@ func ParameterNames(s *scenario.Scenario, k int) (names []string) {
 
 // Estimated reports whether the others have anything to learn of player k.
 func Estimated(s *scenario.Scenario, k int) bool {
-	return ParameterNames(s, k) != nil || slices.ContainsFunc(s.UnknownNames(), func(name string) bool { return s.Knows(k, name) })
+	return ParameterNames(s, k) != nil || slices.ContainsFunc(s.UnknownNames(), func(name string) bool {
+		return s.Knows(k, name)
+	})
 }
 
 func newScore(s *scenario.Scenario, k int) (*score, error) {

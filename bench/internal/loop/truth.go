@@ -126,7 +126,8 @@ func (t *truth) follow() error {
 
 func (r *run) solveTruth() {
 	if err := r.truth.solve(); err != nil {
-		r.result.Warnings = append(r.result.Warnings, fmt.Sprintf("the true game gives nothing to compare with: %v", err))
+		r.result.Warnings = append(r.result.Warnings,
+			fmt.Sprintf("the true game gives nothing to compare with: %v", err))
 	}
 }
 

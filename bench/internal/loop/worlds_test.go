@@ -35,7 +35,8 @@ func trace(t *testing.T, s *scenario.Scenario, pick func(*loop.Row) []float64) (
 }
 
 func TestAnUnknownInAnyOfAPlayersEntriesIsLearned(t *testing.T) {
-	for name, guess := range map[string]float64{"goal": 0, "lag": 0.01, "most": 6, "effort": 3, "care": 1, "weight": 1} {
+	for name, guess := range map[string]float64{"goal": 0, "lag": 0.01, "most": 6, "effort": 3, "care": 1,
+		"weight": 1} {
 		for _, method := range []string{"pace", "common"} {
 			result := play(t, arm, fmt.Sprintf("parameters.%s.guess=%g", name, guess), "learner.method="+method)
 			require.Less(t, result.Unknowns[name].Error, 1e-6, "%s by %s", name, method)
@@ -47,7 +48,8 @@ func TestAnUnknownInAnyOfAPlayersEntriesIsLearned(t *testing.T) {
 
 func TestAnUnknownInThePlantIsLearnedFromEitherSide(t *testing.T) {
 	for _, guess := range []string{"mass.guess=2", "mass.guess=20", "pull.guess=0", "pull.guess=9"} {
-		for _, players := range []string{"players.0.learn=none", "players=[{b: [0, 1/mass], q: {diag: [weight, 25]}}]"} {
+		for _, players := range []string{"players.0.learn=none",
+			"players=[{b: [0, 1/mass], q: {diag: [weight, 25]}}]"} {
 			for _, unknown := range play(t, arm, "parameters."+guess, players).Unknowns {
 				require.Less(t, unknown.Error, 1e-6, guess)
 				require.False(t, unknown.Hidden, guess)
@@ -59,7 +61,8 @@ func TestAnUnknownInThePlantIsLearnedFromEitherSide(t *testing.T) {
 
 // The loop is written out here for a plant of Euler steps, from the definitions alone.
 func TestTheLoopHasDriftTargetsAReferenceADelayAndALimit(t *testing.T) {
-	s := load(t, arm, "learner.method=oracle", "integrator=euler", "jump=null", "parameters.lag=0.034", "parameters.most=5")
+	s := load(t, arm, "learner.method=oracle", "integrator=euler", "jump=null", "parameters.lag=0.034",
+		"parameters.most=5")
 	nash, err := riccati.Nash(s.Game(), nil)
 	require.NoError(t, err)
 	offsets, err := s.Offsets(nash)
@@ -103,7 +106,10 @@ func TestEachSensorAndMotorHasItsOwnNoise(t *testing.T) {
 		"players.1.gain=[0, 0, -1, 2, 0, 0]", "players.1.noise={quantisation: 0.25}",
 		"parameters.drag=2")
 	var own []float64
-	for _, row := range trace(t, s, func(r *loop.Row) []float64 { return []float64{r.U[0][0] - r.TrueX[0], r.U[1][0]} }) {
+	for _, row := range trace(t, s, func(r *loop.Row) []float64 {
+		return []float64{r.U[0][0] - r.TrueX[0],
+			r.U[1][0]}
+	}) {
 		own = append(own, row[0])
 		require.Zero(t, math.Mod(row[1], 0.25))
 	}
@@ -117,7 +123,8 @@ func TestEachSensorAndMotorHasItsOwnNoise(t *testing.T) {
 func TestAgainstAFixedGainAnAgentEndsAtItsBestResponse(t *testing.T) {
 	s := load(t, "hri", "learner=null", "duration=3", "players.0.gain=[6, 7]", "players.0.q=null")
 	rows := trace(t, s, func(row *loop.Row) []float64 { return mat.Row(nil, 0, row.Agents[1].Gain(1)) })
-	best, err := riccati.CARE(mat.NewDense(2, 2, []float64{0, 1, -6.0 / 6, -7.2 / 6}), mat.NewVecDense(2, []float64{0, 1.0 / 6}),
+	best, err := riccati.CARE(mat.NewDense(2, 2, []float64{0, 1, -6.0 / 6, -7.2 / 6}),
+		mat.NewVecDense(2, []float64{0, 1.0 / 6}),
 		mat.NewDiagDense(2, []float64{75, 50}), nil)
 	require.NoError(t, err)
 	require.InEpsilonSlice(t, best.K[0].RawRowView(0), rows[len(rows)-1], 1e-4)
@@ -140,12 +147,14 @@ func TestNoAgentKnowsAPeersTrueCost(t *testing.T) {
 	leaks := func(overrides ...string) bool {
 		changed := append(slices.Clone(overrides), "players.0.q.diag.1=3", "players.0.changes=[{at: 1, q: eye(2)}]")
 		if slices.Contains(overrides, "parameters.goal.guess=0") {
-			changed = append(changed, "parameters.goal.value=-1", "parameters.lag.value=0.2", "parameters.effort.value=5")
+			changed = append(changed, "parameters.goal.value=-1", "parameters.lag.value=0.2",
+				"parameters.effort.value=5")
 		}
 		return !slices.Equal(inputs(overrides...), inputs(changed...))
 	}
 	learned := []string{"players.*.learn=diagonal", "players.*.guess=30"}
-	named := append([]string{"parameters.goal.guess=0", "parameters.lag.guess=0.03", "parameters.effort.guess=2"}, learned...)
+	named := append([]string{"parameters.goal.guess=0", "parameters.lag.guess=0.03", "parameters.effort.guess=2"},
+		learned...)
 	for _, method := range []string{"pace", "complete-info", "common"} {
 		for _, loss := range []string{"mean-square", "{name: weighted, weights: [1, 2]}", "{name: huber, delta: 0.1}",
 			"{name: regularised, strength: 1}"} {
@@ -156,9 +165,11 @@ func TestNoAgentKnowsAPeersTrueCost(t *testing.T) {
 		}
 		require.False(t, leaks(append([]string{"learner.method=" + method}, named...)...), method)
 	}
-	plain := []string{"drift=null", "players.0.target=null", "players.0.delay=null", "players.0.limit=null", "players.1.cross=null"}
+	plain := []string{"drift=null", "players.0.target=null", "players.0.delay=null", "players.0.limit=null",
+		"players.1.cross=null"}
 	require.False(t, leaks(slices.Concat(learned, plain, []string{"learner.method=observer"})...))
-	require.True(t, leaks(append([]string{"learner.method=oracle"}, learned...)...), "an oracle is told, and the test must see that")
+	require.True(t, leaks(append([]string{"learner.method=oracle"}, learned...)...),
+		"an oracle is told, and the test must see that")
 }
 
 // logDiagonal is Q = diag(exp θ), in which a small error of θ can be a large one of Q.
@@ -187,7 +198,8 @@ func lagging(w *losses.Window) (*gorgonia.Node, error) {
 	inputs := w.Inputs()
 	if w.Predicts(0) {
 		quick := gorgonia.Must(gorgonia.Mul(w.Live(), w.Unknown("quick")))
-		kept, gained := gorgonia.Must(gorgonia.Sub(w.Live(), quick)), gorgonia.Must(gorgonia.HadamardProd(quick, inputs[0]))
+		kept, gained := gorgonia.Must(gorgonia.Sub(w.Live(), quick)), gorgonia.Must(gorgonia.HadamardProd(quick,
+			inputs[0]))
 		inputs[0] = gorgonia.Must(autodiff.Recurrence(kept, gained, w.Implied(0, inputs), w.Live()))
 	}
 	return w.Rollout(inputs), nil
@@ -208,7 +220,8 @@ func TestAUsersParameterisationIsScoredInQ(t *testing.T) {
 }
 
 func TestAUsersModelMovesThePlantAndIsLearned(t *testing.T) {
-	modelled := []string{"model=lagging", "parameters.quick=0.2", "learner=null", "duration=1", "players.*.guess=30", "players.1.learn=none"}
+	modelled := []string{"model=lagging", "parameters.quick=0.2", "learner=null", "duration=1", "players.*.guess=30",
+		"players.1.learn=none"}
 	s := load(t, "hri", append(modelled, "learner.method=oracle")...)
 	nash, err := riccati.Nash(s.Game(), nil)
 	require.NoError(t, err)

@@ -19,7 +19,9 @@ const SmallestError = 1e-16
 func Arranged(figure report.Figure) report.Figure {
 	const mostStacked = 3
 	differs := func(panel report.Panel) bool {
-		return !slices.EqualFunc(panel.Series, figure.Panels[0].Series, func(a, b report.Series) bool { return a.Label == b.Label })
+		return !slices.EqualFunc(panel.Series, figure.Panels[0].Series, func(a, b report.Series) bool {
+			return a.Label == b.Label
+		})
 	}
 	if len(figure.Panels) > mostStacked && !slices.ContainsFunc(figure.Panels, differs) {
 		figure.Columns, figure.OneLegend = 2, true
@@ -29,7 +31,8 @@ func Arranged(figure report.Figure) report.Figure {
 
 // Estimates draws each player's estimated parameters against the truth.
 func (s *Sketch) Estimates(sc *scenario.Scenario) report.Figure {
-	figure := report.Figure{Name: "estimates", Caption: "Each player's cost as the others estimate it (solid), and the truth (dashed)."}
+	figure := report.Figure{Name: "estimates",
+		Caption: "Each player's cost as the others estimate it (solid), and the truth (dashed)."}
 	for k, player := range sc.Players {
 		panel := report.Panel{Title: "Cost of " + player.Name, XLabel: TimeAxis, YLabel: "weight"}
 		if player.Fixed() {
@@ -51,10 +54,11 @@ func (s *Sketch) Estimates(sc *scenario.Scenario) report.Figure {
 func (s *Sketch) Unknowns(sc *scenario.Scenario) report.Figure {
 	figure := report.Figure{Name: "unknowns", Caption: "Each unknown as it is estimated by those who do not know it."}
 	for i, unknown := range sc.Unknowns() {
-		figure.Panels = append(figure.Panels, report.Panel{XLabel: TimeAxis, YLabel: unknown.Name, Series: []report.Series{
-			s.Series("truth", report.Grey, true, func(loop.Row) float64 { return *unknown.Value }),
-			s.Series("estimate", 0, false, func(r loop.Row) float64 { return r.Unknowns[i] }),
-		}})
+		figure.Panels = append(figure.Panels, report.Panel{XLabel: TimeAxis, YLabel: unknown.Name,
+			Series: []report.Series{
+				s.Series("truth", report.Grey, true, func(loop.Row) float64 { return *unknown.Value }),
+				s.Series("estimate", 0, false, func(r loop.Row) float64 { return r.Unknowns[i] }),
+			}})
 	}
 	return Arranged(figure)
 }
@@ -83,8 +87,11 @@ func (s *Sketch) Errors(sc *scenario.Scenario, drift bool) report.Figure {
 	if drift {
 		add("gap between beliefs", func(r loop.Row) float64 { return r.Drift })
 	}
-	panel.Series = append(panel.Series, s.Series("10 %", report.Grey, true, func(loop.Row) float64 { return loop.SettleBand }))
-	return report.Figure{Name: "errors", Caption: "The largest relative error among each player's parameters.", Panels: []report.Panel{panel}}
+	panel.Series = append(panel.Series, s.Series("10 %", report.Grey, true, func(loop.Row) float64 {
+		return loop.SettleBand
+	}))
+	return report.Figure{Name: "errors", Caption: "The largest relative error among each player's parameters.",
+		Panels: []report.Panel{panel}}
 }
 
 // States draws the measured states, and any reference.
@@ -93,7 +100,9 @@ func (s *Sketch) States(sc *scenario.Scenario) report.Figure {
 	for i, name := range sc.States {
 		panel.Series = append(panel.Series, s.Series(name, i, false, func(r loop.Row) float64 { return r.X[i] }))
 		if sc.Reference != nil {
-			panel.Series = append(panel.Series, s.Series("", i, true, func(r loop.Row) float64 { return r.Reference[i] }))
+			panel.Series = append(panel.Series, s.Series("", i, true, func(r loop.Row) float64 {
+				return r.Reference[i]
+			}))
 			caption = "The states, as the agents measure them (solid), and their reference (dashed)."
 		}
 	}
@@ -102,7 +111,8 @@ func (s *Sketch) States(sc *scenario.Scenario) report.Figure {
 
 // Inputs draws each input against a peer's prediction of it.
 func (s *Sketch) Inputs(sc *scenario.Scenario) report.Figure {
-	figure := report.Figure{Name: "inputs", Caption: "Each player's input (solid), and what the others predict of it (dashed)."}
+	figure := report.Figure{Name: "inputs", Caption: "Each player's input (solid), " +
+		"and what the others predict of it (dashed)."}
 	for k, player := range sc.Players {
 		panel := report.Panel{Title: "Input of " + player.Name, XLabel: TimeAxis, YLabel: "input"}
 		for i := range player.InputNames() {
@@ -139,7 +149,8 @@ func excitationFigure(result *loop.Result) report.Figure {
 	}
 	return report.Figure{
 		Name: "excitation", Panels: []report.Panel{panel},
-		Caption: "How strongly the recent samples show each player's parameters: the eigenvalues of the loss's curvature " +
-			"G = 2 JᵀJ at the truth. The largest (solid) bounds the rate of sgd, and the weakest visible one (dashed) sets its speed.",
+		Caption: "How strongly the recent samples show each player's parameters: the eigenvalues of the loss's " +
+			"curvature G = 2 JᵀJ at the truth. The largest (solid) bounds the rate of sgd, " +
+			"and the weakest visible one (dashed) sets its speed.",
 	}
 }

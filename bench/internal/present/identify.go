@@ -60,8 +60,9 @@ func describeAnalysis(s *scenario.Scenario, analysis *identify.Analysis) (Identi
 	result := Identified{Format: 1, Together: analysis.Together}
 	page := &report.Page{Title: s.Name + ": what behaviour at the equilibrium shows"}
 	table := page.Table("player", "Q learned as", "parameters", "identifiable", "condition")
-	page.Textf("Each row counts the independent changes of a player's own parameters that alter its input, when all else " +
-		"is known. The condition is how much an error in the input grows in the weakest of them, whatever the units.")
+	page.Textf("Each row counts the independent changes of a player's own parameters that alter its input, " +
+		"when all else is known. The condition is how much an error in the input grows in the weakest of them, " +
+		"whatever the units.")
 	for k, split := range analysis.Players {
 		player := s.Players[k]
 		result.Players = append(result.Players, NamedSplit{player.Name, split})
@@ -101,11 +102,20 @@ func (r *Identified) describeTogether(page *report.Page, s *scenario.Scenario) {
 	table := page.Table("all at once, seeing", "parameters", "identifiable", "condition")
 	table.Add(append([]string{"the states alone"}, countsOf(states)...)...)
 	table.Add(append([]string{"the states and all inputs"}, countsOf(inputs)...)...)
+	learners := r.Together.ByLearners
+	if learners != nil {
+		table.Add(append([]string{"the states, as learners of the plant"}, countsOf(*learners)...)...)
+	}
 	page.Textf("The method common sees the states alone. So does a fit to a log without inputs. " +
 		"Each of two agents of the method pace knows its own input, and so sees both.")
 	listHidden(page, inputs, "the states and all inputs as they are")
 	if len(states.Hidden) > len(inputs.Hidden) {
 		listHidden(page, states, "the states as they are")
+	}
+	if learners != nil && learners.Identifiable != states.Identifiable {
+		page.Textf("The players of a fit know the plant. Those of a run act on the one that they believe in, " +
+			"so the last row is the one that counts there.")
+		listHidden(page, *learners, "the states of such a run as they are")
 	}
 	if states.Advice != nil {
 		page.Textf("From the states alone: %s", strings.Join(states.Advice, " "))

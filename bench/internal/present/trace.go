@@ -49,7 +49,9 @@ func traceColumns(s *scenario.Scenario) []columns {
 		}
 		players = append(players, player.Name)
 		inputs = append(inputs, columns{player.InputNames(), func(r *loop.Row) []float64 { return r.U[k] }})
-		predicted = append(predicted, columns{suffixed(player.InputNames(), "_predicted"), func(r *loop.Row) []float64 { return r.Predicted[k] }})
+		predicted = append(predicted, columns{suffixed(player.InputNames(), "_predicted"), func(r *loop.Row) []float64 {
+			return r.Predicted[k]
+		}})
 		estimates = append(estimates, columns{parameters, func(r *loop.Row) []float64 { return r.Estimate[k] }})
 	}
 	all := slices.Concat([]columns{
@@ -114,8 +116,9 @@ func (s *Sketch) Watch(row *loop.Row) error {
 	}
 	s.rows = append(s.rows, loop.Row{
 		Time: row.Time, X: slices.Clone(row.X), Reference: slices.Clone(row.Reference), Drift: row.Drift,
-		U: cloneEach(row.U), Predicted: cloneEach(row.Predicted), Truth: cloneEach(row.Truth), Estimate: cloneEach(row.Estimate),
-		Error: slices.Clone(row.Error), Unknowns: slices.Clone(row.Unknowns), UnknownErrors: slices.Clone(row.UnknownErrors),
+		U: cloneEach(row.U), Predicted: cloneEach(row.Predicted),
+		Truth: cloneEach(row.Truth), Estimate: cloneEach(row.Estimate), Error: slices.Clone(row.Error),
+		Unknowns: slices.Clone(row.Unknowns), UnknownErrors: slices.Clone(row.UnknownErrors),
 	})
 	return nil
 }

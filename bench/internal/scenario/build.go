@@ -28,7 +28,8 @@ func (s *Scenario) Plant() losses.Plant {
 func (s *Scenario) Game() riccati.Game {
 	game := riccati.Game{A: matrix.FromRows(s.A), Discrete: s.Discrete(), Discount: s.Discount}
 	for _, p := range s.Players {
-		player := riccati.Player{B: matrix.FromRows(p.B), Q: matrix.FromRows(p.Q), R: matrix.FromRows(p.R), Cross: make([]mat.Matrix, len(s.Players))}
+		player := riccati.Player{B: matrix.FromRows(p.B), Q: matrix.FromRows(p.Q), R: matrix.FromRows(p.R),
+			Cross: make([]mat.Matrix, len(s.Players))}
 		if p.N != nil {
 			player.N = matrix.FromRows(p.N)
 		}

@@ -48,9 +48,16 @@ func (s *Scenario) checkMethod(v document.Value, k int) {
 func (s *Scenario) checkObserver(v document.Value, k int) {
 	oneInput := !slices.ContainsFunc(s.Players, func(p Player) bool { return len(p.B[0]) != 1 })
 	if len(s.Players) != 2 || len(s.A) != 2 || !oneInput || s.Players[1-k].B[0][0] != 0 {
-		v.Failf("the observer needs two players, two states, a position and a velocity, and one input a player that drives the velocity")
+		v.Failf("the observer needs two players, two states, a position and a velocity, " +
+			"and one input a player that drives the velocity")
 	} else if s.Unknowns() != nil || s.ModelName != "" || !s.Players[1-k].Learned() {
-		v.Failf("the observer learns a diagonal Q alone, with no unknown parameters, `learn: none` or model; use another method")
+		v.Failf("the observer learns a diagonal Q alone, with no unknown parameters, `learn: none` or model; " +
+			"use another method")
+	}
+	if s.Drift != nil || slices.ContainsFunc(s.Players, func(p Player) bool {
+		return p.Target != nil || p.Delay > 0 || p.Limit != nil
+	}) {
+		v.Failf("the observer has no model of targets, drift, a delay or a limit; use another method")
 	}
 }
 

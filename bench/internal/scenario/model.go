@@ -30,7 +30,8 @@ func (s *Scenario) Model(values map[string]float64) (losses.Game, error) {
 	game := losses.Game{Plant: at.Plant(), Drift: at.Drift, Discount: at.Discount}
 	for k, p := range at.Game().Players {
 		own := at.Players[k]
-		player := losses.Player{B: p.B, Q: p.Q, R: p.R, Cross: p.Cross, Target: own.Target, Delay: own.Delay, Limit: own.Limit}
+		player := losses.Player{B: p.B, Q: p.Q, R: p.R, Cross: p.Cross, Target: own.Target, Delay: own.Delay,
+			Limit: own.Limit}
 		player.N = p.N
 		if own.Near != nil {
 			player.Near = matrix.FromRows(own.Near)
@@ -110,7 +111,8 @@ func (s *Scenario) readModel(v document.Value) {
 	switch names := catalog.Models.Names(); {
 	case !v.Given():
 	case names == nil:
-		v.Failf("this program has no prediction model of your own; build one that calls cli.RegisterModel, as examples/muscle does")
+		v.Failf("this program has no prediction model of your own; build one that calls cli.RegisterModel, " +
+			"as examples/muscle does")
 	default:
 		s.ModelName = v.Choice("", names)
 	}

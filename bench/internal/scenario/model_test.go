@@ -71,5 +71,6 @@ func TestTheModelsGradientIsThatOfTheEvaluatedScenario(t *testing.T) {
 		return loss
 	}
 	require.InEpsilon(t, evaluated(theta), loss, 1e-12)
-	require.InEpsilonSlice(t, fd.Gradient(nil, evaluated, theta, &fd.Settings{Formula: fd.Central, Step: 1e-6}), gradient, 1e-5)
+	require.InEpsilonSlice(t, fd.Gradient(nil, evaluated, theta, &fd.Settings{Formula: fd.Central, Step: 1e-6}),
+		gradient, 1e-5)
 }

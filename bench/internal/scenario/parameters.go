@@ -164,13 +164,15 @@ func (s *Scenario) readParameter(v document.Value, name string, purpose Purpose)
 		if e := v.Get(key).Written(); e != nil {
 			for _, other := range e.Names() {
 				if p, found := s.Parameters[other]; found && p.Definition == nil {
-					v.Get(key).Failf("it uses %s, which has more than one value; use only parameters that are one number", other)
+					v.Get(key).Failf("it uses %s, which has more than one value; "+
+						"use only parameters that are one number", other)
 				}
 			}
 		}
 		return new(v.Get(key).Number(0))
 	}
-	p := Parameter{Name: name, Value: field("value"), Assumed: field("assumed"), Guess: field("guess"), Min: field("min"), Max: field("max")}
+	p := Parameter{Name: name, Value: field("value"), Assumed: field("assumed"), Guess: field("guess"),
+		Min: field("min"), Max: field("max")}
 	simulated := purpose == ForRun && !s.ownLoop || purpose == ForSolve
 	if simulated || p.Guess == nil && (p.Assumed == nil || purpose != ForFit && !s.ownLoop) {
 		v.Get("value").Need("the true value, which only an unknown in `pace fit` or `pace identify` can go without")
@@ -214,10 +216,12 @@ func (s *Scenario) checkParametersAreUsed(root document.Value) {
 		switch item := root.Get("parameters").Exact(name); {
 		case s.Parameters[name].Guess != nil:
 			if !s.modelUses(name) {
-				item.Failf("this unknown is in no entry of the plant or of a player, so nothing can show it; use it, or remove its guess")
+				item.Failf("this unknown is in no entry of the plant or of a player, so nothing can show it; " +
+					"use it, or remove its guess")
 			}
 		case !used[name] && (item.FromOverride() || item.IsMapping() && item.Get("value").FromOverride()):
-			item.Failf("no entry uses this parameter, so setting it changes nothing; %s", text.Suggest(name, slices.Sorted(maps.Keys(used))))
+			item.Failf("no entry uses this parameter, so setting it changes nothing; %s",
+				text.Suggest(name, slices.Sorted(maps.Keys(used))))
 		}
 	}
 }

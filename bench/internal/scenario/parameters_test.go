@@ -37,7 +37,8 @@ func TestParametersGiveTheWorldAndTheModel(t *testing.T) {
 	require.NoError(t, err)
 	numbers := func(s *scenario.Scenario) []float64 {
 		human := s.Players[0]
-		return []float64{s.A[1][1], s.Drift[1], human.B[1][0], human.Q[0][0], human.Target[0], human.Delay, human.Limit[0], s.X0[0]}
+		return []float64{s.A[1][1], s.Drift[1], human.B[1][0], human.Q[0][0], human.Target[0], human.Delay,
+			human.Limit[0], s.X0[0]}
 	}
 	require.InDeltaSlice(t, []float64{-0.5 / 7.1, -1, 1 / 7.1, 9, 0.4, 0, 50, -0.6}, numbers(s), 1e-15)
 	require.InDeltaSlice(t, []float64{-0.5 / 6.5, -1, 1 / 6.5, 1, 0, 0.02, 50, -0.6}, numbers(model), 1e-15)
@@ -56,12 +57,14 @@ func TestAStoredScenarioKeepsItsExpressions(t *testing.T) {
 	}
 	stored := store(named)
 	require.Equal(t, stored, store(stored))
-	for _, part := range []string{`"a":[[0,1],[0,"-m/total"]]`, `"delay":"lag"`, `"reference":["sin(t/m)","max(t, m)"]`} {
+	for _, part := range []string{`"a":[[0,1],[0,"-m/total"]]`, `"delay":"lag"`,
+		`"reference":["sin(t/m)","max(t, m)"]`} {
 		require.Contains(t, stored, part)
 	}
 	changes := []string{"parameters.M.value=9", "parameters.goal.guess=0.1"}
 	require.Equal(t, store(named, changes...), store(stored, changes...))
-	require.Contains(t, store(named, "parameters.m.assumed=1", "parameters.goal.min=null"), `"m":{"value":0.5,"assumed":1}`)
+	require.Contains(t, store(named, "parameters.m.assumed=1", "parameters.goal.min=null"),
+		`"m":{"value":0.5,"assumed":1}`)
 }
 
 func TestAMistakeInParametersNamesItsPlace(t *testing.T) {

@@ -59,7 +59,8 @@ func (source Source) read(purpose Purpose, pick func(*Scenario) map[string]float
 	}
 	root.Format(Format)
 	root.Only(topKeysOf(root)...)
-	s := &Scenario{Format: Format, Name: root.Get("name").Text(source.Name), Description: root.Get("description").Text("")}
+	s := &Scenario{Format: Format, Name: root.Get("name").Text(source.Name),
+		Description: root.Get("description").Text("")}
 	s.ownLoop = source.ownLoop
 	s.definitions = s.readParameters(root.Get("parameters"), purpose)
 	if root.Err() != nil {
@@ -171,7 +172,8 @@ func (s *Scenario) readTiming(root document.Value, purpose Purpose) {
 	}
 	s.Integrator = root.Get("integrator").Choice(integrators[0], integrators)
 	if jump := root.Get("jump").Only("every", "by"); jump.Given() {
-		s.Jump = &Jump{Every: jump.Get("every").Need("the seconds between jumps").Positive(0), By: jump.Get("by").Need("the jump of each state").Vector(n)}
+		s.Jump = &Jump{Every: jump.Get("every").Need("the seconds between jumps").Positive(0),
+			By: jump.Get("by").Need("the jump of each state").Vector(n)}
 		if purpose == ForRun && s.Jump.Every < s.Dt {
 			jump.Get("every").Failf("it is shorter than dt; lengthen it")
 		}

@@ -40,7 +40,8 @@ func Open(name string, overrides ...string) (Source, error) {
 	source := Source{Name: strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))}
 	content, found := Builtin(name)
 	if _, err := os.Stat(name); !found && os.IsNotExist(err) {
-		return source, &document.Error{Source: name, Message: "there is no such file or built-in scenario; " + text.Suggest(name, BuiltinNames())}
+		return source, &document.Error{Source: name,
+			Message: "there is no such file or built-in scenario; " + text.Suggest(name, BuiltinNames())}
 	}
 	var err error
 	if !found {

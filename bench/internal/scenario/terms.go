@@ -42,7 +42,8 @@ func (s *Scenario) terms() []term {
 			term{place: at + "terminal", owner: k, set: func(m Matrix) { p.Terminal = m }},
 			term{place: at + "target", owner: k, set: func(m Matrix) { p.Target = m[0] }},
 			term{place: at + "delay", owner: k, set: func(m Matrix) { p.Delay = m[0][0] }},
-			term{place: at + "limit", owner: k, set: func(m Matrix) { p.Limit = slices.Repeat(m[0], len(p.Limit)/len(m[0])) }},
+			term{place: at + "limit", owner: k,
+				set: func(m Matrix) { p.Limit = slices.Repeat(m[0], len(p.Limit)/len(m[0])) }},
 		)
 		for _, other := range s.Players {
 			terms = append(terms, term{place: at + "cross." + other.Name, owner: k, set: func(m Matrix) {
@@ -131,12 +132,14 @@ func (s *Scenario) keepFormulas(root document.Value) {
 		if keys[0] == "players" {
 			keys = keys[2:]
 		}
-		if slices.Contains(worldKeys, keys[0]) || slices.ContainsFunc(terms, func(t term) bool { return t.place == f.Place }) {
+		if slices.Contains(worldKeys, keys[0]) ||
+			slices.ContainsFunc(terms, func(t term) bool { return t.place == f.Place }) {
 			continue
 		}
 		for _, name := range unknowns {
 			if f.Expanded.Uses(name) {
-				f.At.Failf("the unknown %s cannot be learned here, and would give its true value away; use a known parameter", name)
+				f.At.Failf("the unknown %s cannot be learned here, and would give its true value away; "+
+					"use a known parameter", name)
 			}
 		}
 	}

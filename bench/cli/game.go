@@ -9,7 +9,6 @@ import (
 	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/bench/internal/text"
-	"github.com/lqgames/pace/riccati"
 )
 
 func (a *app) identify() *cobra.Command {
@@ -22,18 +21,23 @@ func (a *app) identify() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		var solution *riccati.Solution
-		if s.Nonlinear == nil {
-			if solution, err = s.Equilibrium(ctx); err != nil {
-				return err
-			}
-		}
-		result, page, err := present.Identify(s, solution)
+		result, page, err := identified(ctx, s)
 		if err != nil {
 			return err
 		}
 		return a.finish(result, page)
 	})
+}
+
+func identified(ctx context.Context, s *scenario.Scenario) (present.Identified, *report.Page, error) {
+	if s.Nonlinear != nil {
+		return present.IdentifyNonlinear(ctx, s)
+	}
+	solution, err := s.Equilibrium(ctx)
+	if err != nil {
+		return present.Identified{}, nil, err
+	}
+	return present.Identify(s, solution)
 }
 
 func (a *app) scenarios() *cobra.Command {

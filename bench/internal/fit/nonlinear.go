@@ -25,6 +25,10 @@ func fitNonlinear(ctx context.Context, s *scenario.Scenario, data *logs.Data, fr
 		return nil, &document.Error{Source: s.Name, Message: err.Error()}
 	}
 	if err := f.chooseHorizon(ctx); err != nil {
+		if f.record.Hidden != nil && ctx.Err() == nil {
+			err = fmt.Errorf("%w. The states %q are not logged, and inferring them starts from zero, "+
+				"which a nonlinear game may not allow; add their columns", err, f.Inferred)
+		}
 		return nil, err
 	}
 	if err := f.restart(ctx); err != nil {

@@ -12,6 +12,8 @@ import (
 	"github.com/lqgames/pace/bench/internal/identify"
 	"github.com/lqgames/pace/internal/ilq"
 	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/nonlinear"
 )
 
 // startNonlinear sets up the plant and the minds of a nonlinear game.
@@ -58,6 +60,32 @@ func (r *run) analyseNonlinear() (*identify.Analysis, error) {
 		}
 	}
 	return identify.Nonlinear(ctx, r.Scenario)
+}
+
+// localGainError compares the feedback gain that is expected of player k in the last state with its true one there.
+// It is nil if either game cannot be solved.
+func (r *run) localGainError(k int) *float64 {
+	holder, solver := r.minds[r.holders[k]].(*planner), r.Nonlinear.Solver
+	settings := nonlinear.Settings{
+		Parameters: r.ModelValues(), Time: r.time,
+		Inputs: solver.Inputs, Iterations: solver.Iterations, Tolerance: solver.Tolerance,
+	}
+	for i, estimate := range holder.Unknowns() {
+		settings.Parameters[r.named.names[i]] = estimate
+	}
+	believed, err := r.Nonlinear.Model.Solve(holder.ctx, r.row.X, settings)
+	if err != nil {
+		return nil
+	}
+	// Of several true equilibria, the one near the believed one is meant.
+	settings.Parameters, settings.Inputs = r.TrueValues(), believed.Inputs
+	truth, err := r.Nonlinear.Model.Solve(holder.ctx, r.row.X, settings)
+	if err != nil {
+		return nil
+	}
+	first, end := (*ilq.Model)(r.Nonlinear.Model).Shape().Span(k)
+	own := func(s *nonlinear.Solution) mat.Matrix { return s.Gains[0].Slice(first, end, 0, len(r.States)) }
+	return Number(matrix.Gap(own(believed), own(truth)))
 }
 
 // equations is the physics of a nonlinear game.

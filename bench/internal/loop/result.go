@@ -176,6 +176,8 @@ func (r *run) describe(k int) Player {
 	}
 	if r.truth != nil {
 		r.compareWithTruth(&player, k)
+	} else if !r.result.Diverged {
+		player.GainError = r.localGainError(k)
 	}
 	return player
 }

@@ -140,6 +140,7 @@ func planPage(s *scenario.Scenario, plan *Plan, solution *nonlinear.Solution) *r
 			gains.Add(append([]string{name, report.Long(policy.Inputs[0][j])}, cellsOf(policy.K[j])...)...)
 		}
 	}
+	page.Textf("Off the trajectory below, an input falls by its gains times the states' deviations from it.")
 	addTrajectory(page, s, plan.Times, solution, "The equilibrium")
 	return page
 }

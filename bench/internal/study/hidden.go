@@ -1,6 +1,7 @@
 package study
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -26,7 +27,7 @@ func noteHidden(page *report.Page, scenarios ...*scenario.Scenario) (hidden []st
 	}
 	analysed := map[string]bool{}
 	for _, s := range scenarios {
-		if s.Nonlinear != nil || analysed[gameOf(s)] {
+		if analysed[gameOf(s)] {
 			continue
 		}
 		analysed[gameOf(s)] = true
@@ -49,6 +50,9 @@ func noteHidden(page *report.Page, scenarios ...*scenario.Scenario) (hidden []st
 // gameOf is equal for variants that differ only in how they learn or in their world, and so hide the same.
 func gameOf(s *scenario.Scenario) string {
 	game := fmt.Sprint(s.A, s.Drift, s.Reference, s.UnknownNames(), s.Learner.Method, s.Time, s.Discount, s.ModelName)
+	if written := s.Nonlinear; written != nil {
+		return game + fmt.Sprint(written.Dynamics, written.Costs, written.Terminals, s.X0)
+	}
 	for _, p := range s.Players {
 		game += fmt.Sprint(p.B, p.Q, p.R, p.N, p.Near, p.Cross, p.Target, p.Delay, p.Limit, p.Learn, p.Shape)
 	}
@@ -57,6 +61,11 @@ func gameOf(s *scenario.Scenario) string {
 
 // analyse returns nil where the true game has no equilibrium to ask about.
 func analyse(s *scenario.Scenario) *identify.Analysis {
+	if s.Nonlinear != nil {
+		// The study is complete by now, and this takes no longer than one of its runs.
+		analysis, _ := identify.Nonlinear(context.Background(), s)
+		return analysis
+	}
 	if slices.ContainsFunc(s.Players, scenario.Player.Fixed) {
 		return nil
 	}

@@ -118,6 +118,10 @@ func TestARefusalSaysWhatWasTriedAndWhatIsKnown(t *testing.T) {
 	_, err := riccati.Nash(scalarGame(0, -1, -4), nil)
 	require.NoError(t, err, "the player who minds the motion less stabilises it")
 
+	_, err = riccati.Nash(scalarGame(0, -1, -1), nil)
+	require.ErrorAs(t, err, &none)
+	require.True(t, none.Proved, "the only root has its pole at zero")
+
 	negative := riccati.Player{B: matrix.Identity(2), Q: square(-1, 0, 0, -1)}
 	_, err = riccati.Nash(riccati.Game{A: square(0, 1, -1, 0), Players: []riccati.Player{negative, negative}}, nil)
 	require.ErrorAs(t, err, &none)

@@ -184,6 +184,9 @@ func (s *search) scalarRoots(ctx context.Context, origin *point, g *scalarGame, 
 			if s.full() || ctx.Err() != nil {
 				return false
 			}
+			if lambda <= kernel.Epsilon*high {
+				continue // The pole is on the boundary, up to rounding.
+			}
 			pushes, _ := g.terms(lambda)
 			stacked := mat.DenseCopyOf(origin.stacked)
 			for k, gain := range s.split(stacked) {

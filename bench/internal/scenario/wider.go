@@ -58,6 +58,10 @@ func (s *Scenario) readWiderGame(root document.Value, purpose Purpose) {
 			horizon.Failf("horizon / dt is %.6g steps, and must be a whole number in discrete time", steps)
 		}
 	}
+	if discount := root.Get("discount"); purpose == ForRun && discount.Expanded().Uses(s.UnknownNames()...) {
+		discount.Failf("it has an unknown parameter, which a run cannot learn: no agent would know it, so none would " +
+			"act on its true value; make it known or assumed, or estimate it from a log with `pace fit`")
+	}
 	items, n := root.Get("players").Items(), len(s.A)
 	for k, item := range items {
 		p := &s.Players[k]

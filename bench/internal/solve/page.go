@@ -2,6 +2,7 @@ package solve
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -170,12 +171,22 @@ func (l *Listing) summarise(page *report.Page, s *scenario.Scenario, withGains b
 			}
 			row = append(row, cell)
 		}
-		verdict := "-"
-		if e.Attracting != nil {
-			verdict = map[bool]string{true: "drawn to it", false: "leave it"}[*e.Attracting]
-		}
-		table.Add(append(row, formatPoles(e.Poles[:1]), report.Or(e.SweepRate, report.Short, "-"), verdict)...)
+		table.Add(append(row, formatPoles(e.Poles[:1]), report.Or(e.SweepRate, report.Short, "-"), e.verdict())...)
 	}
+}
+
+// verdict says in words what best responses do next to the equilibrium.
+func (e *Equilibrium) verdict() string {
+	const undecided = 1e-4
+	switch {
+	case e.SweepRate == nil:
+		return "-"
+	case math.Abs(*e.SweepRate-1) < undecided:
+		return "on the edge"
+	case *e.Attracting:
+		return "drawn to it"
+	}
+	return "leave it"
 }
 
 // draw adds a panel for each player whose gain has few enough entries to tell apart.

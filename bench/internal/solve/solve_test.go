@@ -117,6 +117,7 @@ func TestMistakesInTheWiderKeysAreNamed(t *testing.T) {
 		"only `pace solve`":  {"horizon=2"},
 		"another player has": {"players.0.near=2"},
 		"positive definite":  {"time=discrete", "players.0.r=0"},
+		"a run cannot learn": {"parameters.g={value: 0.9, guess: 0.5}", "discount=g"},
 		"players.0.n":        {"players.0.n=[1, 2]"},
 	} {
 		_, err := read(t, likePlayers, scenario.ForRun, overrides...)

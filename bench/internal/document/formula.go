@@ -86,7 +86,9 @@ func (v Value) Written() *expr.Expr {
 }
 
 // failIn notes a mistake at a column of the given text.
-func (v Value) failIn(source string, err error) { v.Failf("in %q, %v", text.Shorten(source), err) }
+func (v Value) failIn(source string, err error) {
+	v.Failf("in %q, %v", text.Shorten(strings.ReplaceAll(source, "\n", " ")), err)
+}
 
 // expand checks the names of a matrix, which may be nil, and keeps it as a Formula if it has any.
 func (v Value) expand(written expr.Matrix, variables []string) expr.Matrix {

@@ -40,8 +40,9 @@ func parseYAML(source, content string) (*Node, error) {
 
 var (
 	tabIndent = regexp.MustCompile(`^[ -]*\t\s*[^\s#]`)
-	// bareFormula matches a value that starts as a YAML list and goes on after it, as [0 1]' does.
-	bareFormula = regexp.MustCompile(`:\s+\[.*(\]\s*['*/;.^+-]|\.\.\.|%)`)
+	quoted    = regexp.MustCompile(`"[^"]*"`)
+	// bareFormula matches pasted text whose brackets YAML takes for its own: [0 1]', diag([1, 2]) or a printed array.
+	bareFormula = regexp.MustCompile(`:\s+\[.*(\]\s*['*/;.^+-]|\.\.\.|%)|[{,].*\w\(\[|:\s+\[\[[^,]*\d\.?\s+-?\d[^,]*$`)
 )
 
 // syntaxError looks at the lines around the library's error for its likely cause.
@@ -69,7 +70,7 @@ func syntaxError(source, content string, err error) *Error {
 			failure.Message = "this line is a Markdown fence that came along with the text; remove the lines of ```"
 		case tabIndent.MatchString(line) && (strings.Contains(cause, "tab") || number <= failure.Line+1):
 			failure.Message = "this line is indented with a tab, which YAML forbids; indent with spaces"
-		case bareFormula.MatchString(line) && !strings.Contains(cause, "tab"):
+		case bareFormula.MatchString(quoted.ReplaceAllString(line, `""`)) && !strings.Contains(cause, "tab"):
 			failure.Message = "YAML takes this matrix for a list; put all of it in double quotes, or on lines below a |"
 		default:
 			continue

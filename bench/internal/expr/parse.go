@@ -213,7 +213,7 @@ func (p *parser) transposed() Matrix {
 	return m
 }
 
-func (p *parser) atom() Matrix {
+func (p *parser) atom() (m Matrix) {
 	switch t := p.token; {
 	case t.kind == numberToken:
 		p.spend(p.advance().at, 1)
@@ -225,33 +225,34 @@ func (p *parser) atom() Matrix {
 		}
 		return scalar(&Expr{Name: t.text, at: t.at})
 	case p.is("("):
-		return p.enclosed(false, ")", p.sum)
+		p.enclosed(false, ")", func() { m = p.sum() })
+		return m
 	case p.is("["):
-		return p.enclosed(true, "]", p.rows)
+		p.enclosed(true, "]", func() { m = p.rows() })
+		return m
 	}
 	panic(p.unexpected("a number, a name or a bracket"))
 }
 
 // enclosed reads from the present opening mark to its closing one.
-func (p *parser) enclosed(inRow bool, closing string, content func() Matrix) Matrix {
+func (p *parser) enclosed(inRow bool, closing string, content func()) {
 	outer := p.inRow
 	p.inRow = inRow
 	p.advance()
-	m := content()
+	content()
 	if !p.is(closing) {
 		panic(p.unexpected("a closing " + closing))
 	}
 	p.inRow = outer
 	p.advance()
-	return m
 }
 
 // shapePattern matches the rest of a NumPy shape, as in zeros((2, 3)), after its opening parenthesis.
 var shapePattern = regexp.MustCompile(`^\s*\d+\s*,\s*\d*\s*\)`)
 
 func (p *parser) arguments() (args []Matrix) {
-	var list func() Matrix
-	list = func() Matrix {
+	var list func()
+	list = func() {
 		for !p.is(")") {
 			switch {
 			case p.token.text == "dtype":
@@ -268,7 +269,6 @@ func (p *parser) arguments() (args []Matrix) {
 			}
 			p.advance()
 		}
-		return nil
 	}
 	p.enclosed(false, ")", list)
 	return args

@@ -160,7 +160,8 @@ func (r *run) startLinear() (err error) {
 
 func (r *run) step(step int) error {
 	if err := r.begin(step); err != nil {
-		return err
+		r.result.Divergence = &Divergence{Time: r.time, What: "the reference is not finite", Cause: err.Error()}
+		return nil //nolint:nilerr // A divergence is a result.
 	}
 	if r.truth != nil {
 		if err := r.applyChanges(step); err != nil {

@@ -87,6 +87,12 @@ func TestTheLoopHasDriftTargetsAReferenceADelayAndALimit(t *testing.T) {
 	require.Positive(t, clipped)
 }
 
+func TestAReferenceThatIsNotFiniteEndsTheRunAndKeepsItsResult(t *testing.T) {
+	result := play(t, arm, "reference=[sqrt(0.5 - t), 0]")
+	require.Equal(t, 0.51, result.Divergence.Time)
+	require.Contains(t, result.Divergence.Cause, "sqrt(0.5 - t)")
+}
+
 func TestAgentsPlanWithTheAssumedPlantAndMoveTheTrueOne(t *testing.T) {
 	firstSteps := func(mass string) [][]float64 {
 		s := load(t, arm, "parameters.mass="+mass, "duration=0.02")

@@ -224,6 +224,27 @@ func TestCheckNeverPassesWithoutATest(t *testing.T) {
 	require.ErrorContains(t, err, "no transition")
 }
 
+// An unknown that barely moves the errors tempts differences to a step that is far too long for it.
+func TestTheNumericJacobianOfAFaintUnknownIsRight(t *testing.T) {
+	problem, theta := checkedProblem(t, 0, func(game *losses.Game) {
+		game.Unknowns = []losses.Unknown{{Name: "phase", Guess: 1}}
+		game.Bind = func(terms *losses.Terms, unknowns map[string]*G.Node) error {
+			ripple := G.Must(G.Mul(G.NewConstant(1e-6), G.Must(G.Sin(unknowns["phase"]))))
+			terms.Players[0].R = G.Must(G.Add(terms.Players[0].R, ripple))
+			return nil
+		}
+	})
+	var columns [2][]float64
+	for i, engine := range []losses.Engine{losses.Implicit(), losses.Numeric()} {
+		objective, err := losses.NewObjective(problem, engine, 0)
+		require.NoError(t, err)
+		l, err := objective.Linearize(theta)
+		require.NoError(t, err)
+		columns[i] = mat.Col(nil, len(theta)-1, l.Jacobian)
+	}
+	require.Less(t, floats.Distance(columns[0], columns[1], 2), 1e-4*floats.Norm(columns[0], 2))
+}
+
 // withEffects makes a target, a delay, a limit and the plant's size unknown, as the seed's bits say.
 func withEffects(seed int) func(*losses.Game) {
 	return func(game *losses.Game) {

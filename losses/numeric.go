@@ -149,19 +149,35 @@ var stencils = []stencil{
 const (
 	// columnStep, as a share of a parameter's size, balances a truncation of h⁴ against the solvers' 1e-14/h.
 	columnStep = 3e-4
-	// faint is the relative change of the signals below which a step is lengthened.
-	faint = columnStep / lengthening
+	// A step that changes the signals by less than faint is lengthened by stretch, a few times over.
+	faint, stretch, stretches = 1e-6, 10, 7
+	// A change above measurable stands clear of rounding, and must then grow with the step to within straight.
+	measurable, straight = 1e-11, 0.01
 )
 
-func (d *numeric) derivative(k int) (*signals, error) {
-	step := columnStep * d.size(k)
-	for range lengthenings {
+// columnStepFor returns a step that rises above rounding, but not past where the signals start to bend.
+func (d *numeric) columnStepFor(k int) float64 {
+	changeOver := func(step float64) float64 {
 		moved, err := d.model.signals(d.with(k, d.centre[k]+step))
-		if err != nil || d.distance(moved) > faint {
+		if err != nil {
+			return math.Inf(1)
+		}
+		return d.distance(moved)
+	}
+	step := columnStep * d.size(k)
+	change := changeOver(step)
+	for tries := 0; tries < stretches && change <= faint; tries++ {
+		longer := changeOver(stretch * step)
+		if math.IsInf(longer, 1) || change > measurable && math.Abs(longer/(stretch*change)-1) > straight {
 			break
 		}
-		step *= lengthening
+		step, change = stretch*step, longer
 	}
+	return step
+}
+
+func (d *numeric) derivative(k int) (*signals, error) {
+	step := d.columnStepFor(k)
 	for _, formula := range stencils {
 		if d.apply(formula, k, step) {
 			return &d.slope, nil

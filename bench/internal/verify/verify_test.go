@@ -2,6 +2,9 @@ package verify
 
 import (
 	"encoding/json"
+	"fmt"
+	"math"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -181,4 +184,81 @@ func TestAnExportedWindowHasTheLossOfItsSample(t *testing.T) {
 	written, err := filepath.Glob(filepath.Join(folder.Path, "window-*"))
 	require.NoError(t, err)
 	require.Len(t, written, 2)
+}
+
+// randomScenario draws two or three players on a mass, with effects and unknowns as the seed's bits say.
+func randomScenario(t *testing.T, seed int) *scenario.Scenario {
+	random := testgame.New(seed)
+	near := func(value float64) float64 { return value * math.Exp(0.5*random.NormFloat64()) }
+	use := func(bit int) bool { return seed>>bit&1 == 1 }
+	parameters, extra, method := "", make([]string, 2+seed/64%2), "pace"
+	unknown := func(name string, value, guess float64) {
+		parameters += fmt.Sprintf("%s: {value: %g, guess: %g, min: 0}, ", name, value, guess)
+	}
+	if use(0) {
+		unknown("goal", near(0.5), 0)
+		extra[0] += ", target: [goal, 0]"
+	}
+	if use(1) {
+		unknown("lag", near(0.04), 0.02)
+		extra[0] += ", delay: lag"
+	}
+	if use(2) {
+		unknown("cap", near(3), 3)
+		extra[1] += ", limit: cap"
+	}
+	if use(3) {
+		unknown("share", near(0.3), 0)
+		extra[1] += ", cross: {p0: share}"
+	}
+	if use(4) {
+		unknown("mass", near(3), 3)
+	} else {
+		parameters += "mass: 3"
+	}
+	if use(4) || len(extra) > 2 {
+		method = "common"
+	}
+	text := fmt.Sprintf("parameters: {%s}\na: '[0 1; 0 -0.5/mass]'\nx0: [1, 0]\ndt: 0.01\nduration: 0.6\n", parameters)
+	text += fmt.Sprintf("learner: {method: %s}\nplayers:\n", method)
+	for k, keys := range extra {
+		text += fmt.Sprintf("  - {name: p%d, b: [0, %g/mass], q: {diag: [%g, %g]}%s}\n", k, near(1), near(50), near(20), keys)
+	}
+	if use(5) {
+		text += "noise: {process: [0.001, 0.001], measurement: [0.001, 0.001]}\n"
+	}
+	path := filepath.Join(t.TempDir(), "game.yaml")
+	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+	return read(t, path)
+}
+
+func TestAnEngineWithNoDerivationIsLeftOut(t *testing.T) {
+	// This one has a target, a delay of a whole number of samples at first, and an unknown mass.
+	s := randomScenario(t, 0b10011)
+	result, page := checkRun(t, s)
+	require.True(t, result.Passed, result.Reason)
+	require.Contains(t, page, "analytic is left out: it has no derivation")
+	for _, sample := range result.Samples {
+		require.Equal(t, []string{"common", "differences"}, []string{sample.Kind, sample.Reference})
+		require.ErrorIs(t, sample.Export(outdir.Folder{Path: t.TempDir()}), errNoWindow)
+	}
+	live := checkLive(t, s)
+	require.NoError(t, live.Err())
+	require.Equal(t, []string{"differences"}, live.Witnesses)
+}
+
+func TestPopulationOfScenariosPassesBothChecks(t *testing.T) {
+	if os.Getenv("PACE_SLOW_TESTS") == "" {
+		t.Skip("set PACE_SLOW_TESTS=1")
+	}
+	// Every fifth seed has each effect both with and without each other one.
+	for seed := 0; seed < 128; seed += 5 {
+		s := randomScenario(t, seed)
+		if result, page := checkRun(t, s); !result.Passed {
+			t.Errorf("seed %d: %s", seed, page)
+		}
+		if err := checkLive(t, s).Err(); err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+		}
+	}
 }

@@ -3,6 +3,7 @@ package riccati_test
 import (
 	"math"
 	"math/cmplx"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -102,13 +103,17 @@ func (f rootFinder) residual(x []float64, judge bool) (residual []float64, equil
 	return residual, equilibrium
 }
 
-func (f rootFinder) from(x []float64) bool {
+// from returns the equilibrium that Newton's method reaches, or nil.
+func (f rootFinder) from(x []float64) []float64 {
 	size := len(x)
 	for range 40 {
 		residual, equilibrium := f.residual(x, true)
 		norm := floats.Norm(residual, 2)
 		if norm < 1e-10*(1+floats.Norm(x, 2)) {
-			return equilibrium
+			if !equilibrium {
+				return nil
+			}
+			return x
 		}
 		jacobian := mat.NewDense(size, size, nil)
 		for i, v := range x {
@@ -121,7 +126,7 @@ func (f rootFinder) from(x []float64) bool {
 		}
 		var step mat.VecDense
 		if step.SolveVec(jacobian, mat.NewVecDense(size, residual)) != nil {
-			return false
+			return nil
 		}
 		for share := 1.0; ; share /= 3 {
 			trial := floats.AddScaledTo(make([]float64, size), x, -share, step.RawVector().Data)
@@ -130,22 +135,33 @@ func (f rootFinder) from(x []float64) bool {
 				break
 			}
 			if share < 0.02 {
-				return false
+				return nil
 			}
 		}
 	}
-	return false
+	return nil
 }
 
-func (f rootFinder) solves(starts int) bool {
+// search returns the equilibria that it reaches from random starts, with repeats.
+func (f rootFinder) search(starts int) (roots [][]float64) {
 	random := testgame.New(starts)
 	for range starts {
 		x := random.Vector(len(f.Players) * f.n * (f.n + 1) / 2)
-		if f.from(floats.ScaleTo(x, math.Pow(10, 2*random.Float64()-0.5), x)) {
-			return true
+		if root := f.from(floats.ScaleTo(x, math.Pow(10, 2*random.Float64()-0.5), x)); root != nil {
+			roots = append(roots, root)
 		}
 	}
-	return false
+	return roots
+}
+
+// unknownsOf returns a solution as the root finder has it.
+func unknownsOf(s *riccati.Solution) (x []float64) {
+	for _, p := range s.P {
+		for i := range p.SymmetricDim() {
+			x = append(x, mat.Row(nil, i, p)[i:]...)
+		}
+	}
+	return x
 }
 
 func TestPopulationOfHardGamesIsSolvedWhereARootFinderSolvesIt(t *testing.T) {
@@ -159,26 +175,87 @@ func TestPopulationOfHardGamesIsSolvedWhereARootFinderSolvesIt(t *testing.T) {
 				finder := rootFinder{game, 1 + seed%4}
 				s, err := riccati.Nash(game, nil)
 				if err != nil {
-					if finder.solves(40) {
+					if finder.search(40) != nil {
 						missed++
 						t.Logf("%s, discrete %t, seed %d: %v", kind, discrete, seed, err)
 					}
 					continue
 				}
 				solved++
-				var x []float64
-				for _, p := range s.P {
-					for i := range finder.n {
-						x = append(x, mat.Row(nil, i, p)[i:]...)
-					}
-				}
+				x := unknownsOf(s)
 				residual, equilibrium := finder.residual(x, true)
 				require.True(t, equilibrium, "%s, seed %d", kind, seed)
 				require.Less(t, floats.Norm(residual, 2), 1e-9*floats.Dot(x, x)+1e-12, "%s, seed %d", kind, seed)
 			}
-			t.Logf("%s, discrete %t: solved %d of %d, and refused %d that the root finder solves", kind, discrete, solved, count, missed)
+			t.Logf("%s, discrete %t: solved %d of %d, and refused %d that the root finder solves",
+				kind, discrete, solved, count, missed)
 			solvable, refused = solvable+solved+missed, refused+missed
 		}
 	}
 	require.LessOrEqual(t, 100*refused, solvable)
+}
+
+// unstableGame has a plant that is unstable enough for several equilibria to be common.
+func unstableGame(seed, n int) riccati.Game {
+	game := testgame.New(seed).Game(n, 1, 1)
+	game.A, game.Discrete = matrix.Scaled(3, game.A), seed%4 == 3
+	if mat.Trace(game.A) < 0 {
+		game.A = matrix.Scaled(-1, game.A)
+	}
+	for k, p := range game.Players {
+		game.Players[k].Q, game.Players[k].Cross = matrix.Scaled(0.2, p.Q), nil
+	}
+	return game
+}
+
+func TestPopulationOfEquilibriaThatARootFinderFindsIsListed(t *testing.T) {
+	listed, several, missed, count := 0, 0, 0, population(2, 45)
+	for seed := range count {
+		n := 1 + seed%3
+		game := unstableGame(seed, n)
+		set, err := riccati.Equilibria(t.Context(), game, nil)
+		require.NoError(t, err, "seed %d", seed)
+		var known [][]float64
+		for _, s := range set.Solutions {
+			known = append(known, unknownsOf(s))
+		}
+		listed, several = listed+len(known), several+min(len(known)-1, 1)
+		for _, root := range (rootFinder{game, n}).search(60) {
+			same := func(x []float64) bool { return floats.Distance(x, root, 2) < 1e-4*floats.Norm(x, 2) }
+			if !slices.ContainsFunc(known, same) {
+				require.False(t, set.Complete, "seed %d", seed)
+				known, missed = append(known, root), missed+1
+			}
+		}
+	}
+	t.Logf("%d equilibria of %d games, %d with several; the root finder has %d more", listed, count, several, missed)
+	require.LessOrEqual(t, 20*missed, listed)
+}
+
+// Short steps cannot leave a branch unnoticed, so one long step must end where they do, or say that it has not.
+func TestPopulationOfLongStepsChangesNoBranchInSilence(t *testing.T) {
+	const steps = 100
+	ended, count := 0, population(6, 300)
+	for seed := range count {
+		first, last := unstableGame(seed, 1+seed%3), unstableGame(4000+seed, 1+seed%3)
+		long, err := riccati.NewTracker(first)
+		require.NoError(t, err, "seed %d", seed)
+		short, err := long.Solution().Tracker()
+		require.NoError(t, err)
+		move := func(tracker *riccati.Tracker, share float64) error {
+			weight := matrix.AddScaled(matrix.Scaled(1-share, first.Players[1].Q), 10*share, last.Players[1].Q)
+			return tracker.Update(matrix.AddScaled(first.A, share/2, last.A), nil, weight)
+		}
+		for i := 1; i <= steps && err == nil; i++ {
+			err = move(short, float64(i)/steps)
+		}
+		if err != nil {
+			ended++
+		}
+		if move(long, 1) == nil && long.Jumps() == 0 {
+			require.NoError(t, err, "seed %d", seed)
+			require.Less(t, matrix.Gap(long.K(0), short.K(0)), 1e-8, "seed %d", seed)
+		}
+	}
+	t.Logf("the branch ends in %d of %d", ended, count)
 }

@@ -59,6 +59,10 @@ func (s *Scenario) checkObserver(v document.Value, k int) {
 	}) {
 		v.Failf("the observer has no model of targets, drift, a delay or a limit; use another method")
 	}
+	mixed := slices.ContainsFunc(s.Players, func(p Player) bool { return p.N != nil })
+	if mixed || s.Discrete() || s.Discount > 0 && s.Discount < 1 {
+		v.Failf("the observer is made for continuous time, with no n and no discount; use another method")
+	}
 }
 
 // checkModelled refuses what a world that follows a user's model cannot do.

@@ -85,7 +85,9 @@ func (s *Sketch) Errors(sc *scenario.Scenario, drift bool) report.Figure {
 		return report.Figure{}
 	}
 	if drift {
+		// The gap can equal an error, so its dashes let that line show through.
 		add("gap between beliefs", func(r loop.Row) float64 { return r.Drift })
+		panel.Series[len(panel.Series)-1].Dashed = true
 	}
 	panel.Series = append(panel.Series, s.Series("10 %", report.Grey, true, func(loop.Row) float64 {
 		return loop.SettleBand

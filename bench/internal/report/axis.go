@@ -34,6 +34,17 @@ func finishAxis(axis *plot.Axis, log bool, room float64) {
 	}
 }
 
+// centredLog is a logarithmic scale that leaves no gap above a panel. Package plot makes room for an axis's label
+// at the mean of its ends, which on a logarithmic axis is near the top, and then draws the label in the middle.
+type centredLog struct{ plot.LogScale }
+
+func (s centredLog) Normalize(low, high, v float64) float64 {
+	if v == (low+high)/2 {
+		return 0.5
+	}
+	return s.LogScale.Normalize(low, high, v)
+}
+
 func nameAxis(axis *plot.Axis, names []string) {
 	var ticks plot.ConstantTicks
 	for i := 0; i < len(names); i += 1 + len(names)/13 {
@@ -118,6 +129,8 @@ const (
 	strayShare = 0.02
 	// strayGap is the least ratio between the rest and those points.
 	strayGap = 1e3
+	// strayRoom is the least length of that gap on the axis, as a share of the length that the rest take.
+	strayRoom = 0.6
 	// leastForStrays is the number of points from which one can be told from the rest.
 	leastForStrays = 5
 )
@@ -137,8 +150,9 @@ func logFloor(lines []Series) float64 {
 	}
 	slices.Sort(values)
 	for strays := max(int(strayShare*float64(len(values))), 1); strays > 0; strays-- {
-		if values[strays] > strayGap*values[strays-1] {
-			return values[strays] / 10
+		lowest, highest := values[strays], values[len(values)-1]
+		if lowest/values[strays-1] > max(strayGap, math.Pow(highest/lowest, strayRoom)) {
+			return lowest / 10
 		}
 	}
 	return 0

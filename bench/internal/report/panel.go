@@ -89,6 +89,8 @@ func (panel Panel) finishAxes(p *plot.Plot) {
 	finishAxis(&p.Y, panel.LogY, 0.04)
 	if panel.YRange != [2]float64{} {
 		p.Y.Min, p.Y.Max = panel.YRange[0], panel.YRange[1]
+	} else if panel.LogY {
+		p.Y.Scale = centredLog{} // The room at both ends keeps the data off their mean.
 	}
 	if panel.PercentY {
 		p.Y.Tick.Marker = percentTicks{p.Y.Tick.Marker}

@@ -90,6 +90,7 @@ func TestAStrayPointDoesNotFlattenALogPlot(t *testing.T) {
 		return p.Y.Min
 	}
 	require.Greater(t, lowest(1, 0.5, 1e-16, 0.1, 0.05, 0.01), 1e-4)
+	require.Less(t, lowest(1e6, 1e3, 1, 1e-12, 1e-3, 1e-6), 1e-12, "on a wide axis it has room")
 	require.Less(t, lowest(1, 1e-3, 1e-16, 1e-16, 1e-16, 1e-16), 1e-16, "an error that stays at rounding is a result")
 }
 

@@ -64,6 +64,10 @@ func (p *Plan) Summarise(ctx context.Context, store *batch.Store) (*Outcome, err
 			len(builds), strings.Join(names, "; "))}
 		outcome.Page.Blocks = slices.Insert(outcome.Page.Blocks, 0, report.Block{Warning: outcome.Warnings[0] + "."})
 	}
+	if slices.Equal(builds, []build.Info{{}}) {
+		outcome.Page.Notef("an earlier release made these runs, with its own defaults for what the scenario leaves " +
+			"open.")
+	}
 	outcome.Page.Details(func() { outcome.Page.Textf("The runs were made by %s.", strings.Join(names, "; and by ")) })
 	*outcome.Result.header() = Header{resultFormat, builds, slices.Concat(p.Warnings, outcome.Warnings)}
 	return outcome, nil

@@ -1,0 +1,80 @@
+package study
+
+import (
+	"math"
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/loop"
+	"github.com/lqgames/pace/bench/internal/report"
+	"github.com/lqgames/pace/bench/internal/scenario"
+)
+
+func TestARangeHasBothItsEnds(t *testing.T) {
+	for spec, want := range map[string][]string{
+		"k=2:5": {"2", "3", "4", "5"}, "k=0:1:3": {"0", "0.5", "1"}, "k=1:100:3:log,7": {"1", "10", "100", "7"},
+		"k=[1, 2],{diag: [3, 4]}": {"[1, 2]", "{diag: [3, 4]}"},
+	} {
+		axis, err := ParseAxis(spec)
+		require.NoError(t, err)
+		require.Equal(t, want, axis.Values)
+	}
+}
+
+func execute(t *testing.T, settings Settings) (outcome *Outcome, figure *report.Figure) {
+	outcome, err := Execute(t.Context(), settings, Execution{Shard: batch.Whole, Warn: func(...string) {}})
+	require.NoError(t, err)
+	for _, block := range outcome.Page.Blocks {
+		if block.Figure != nil {
+			figure = block.Figure
+		}
+	}
+	return outcome, figure
+}
+
+func TestACurveShowsItsRunsErrorAtEachTime(t *testing.T) {
+	source, err := scenario.Open("steering", "duration=3", "learner.history=5")
+	require.NoError(t, err)
+	s, err := source.Read(scenario.ForRun)
+	require.NoError(t, err)
+	errors := map[int][]float64{}
+	_, err = loop.Run(t.Context(), s, loop.Options{Watch: func(row *loop.Row) error {
+		errors[row.Step] = append(errors[row.Step], row.Error...)
+		return nil
+	}})
+	require.NoError(t, err)
+	_, figure := execute(t, &MonteCarlo{Scenario: source, Draws: Draws{Runs: 1}})
+	require.Len(t, figure.Panels, 2)
+	for k, panel := range figure.Panels {
+		curve := panel.Series[0]
+		require.InDelta(t, 2.99, curve.X[len(curve.X)-1], 1e-9)
+		for i, time := range curve.X {
+			require.Equal(t, errors[int(math.Round(time/s.Dt))][k], curve.Y[i])
+		}
+	}
+}
+
+func TestEachCellOfAHeatMapIsThePointThatItsAxesName(t *testing.T) {
+	source, err := scenario.Open("steering", "duration=0.2")
+	require.NoError(t, err)
+	axes := []Axis{{"learner.history", []string{"3", "6"}}, {"learner.rate", []string{"0.1", "0.2", "0.4"}}}
+	_, figure := execute(t, &Sweep{Scenario: source, Axes: axes, Draws: Draws{Runs: 1}})
+	panel := figure.Panels[0]
+	for j, history := range panel.Heat.YNames {
+		for i, rate := range panel.XNames {
+			s, err := variant(source, panel.YLabel+"="+history, panel.XLabel+"="+rate)
+			require.NoError(t, err)
+			result, err := loop.Run(t.Context(), s, loop.Options{})
+			require.NoError(t, err)
+			want, _ := result.Worst()
+			require.Equal(t, want, panel.Heat.Values[j][i])
+			label := panel.Heat.Labels[j][i]
+			percent, err := strconv.ParseFloat(label[:len(label)-len(" %")], 64)
+			require.NoError(t, err)
+			require.InEpsilon(t, 100*want, percent, 0.05)
+		}
+	}
+}

@@ -1,8 +1,10 @@
 package cli_test
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
+	"io"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -12,6 +14,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/lqgames/pace/bench/cli"
 )
 
 const unicycle = `
@@ -207,7 +211,11 @@ func TestMistakesInANonlinearScenarioAreNamed(t *testing.T) {
 }
 
 // outcomes are the runs of one method: when every unknown had settled, the largest final error, and the summed costs.
-type outcomes struct{ settled, errors, costs []float64 }
+type outcomes struct {
+	settled, errors, costs []float64
+	// stopped counts the runs in which an agent found no plan, and troubled the others in which a solve failed.
+	stopped, troubled int
+}
 
 func (o *outcomes) add(t *testing.T, args ...string) {
 	var result struct {
@@ -216,10 +224,19 @@ func (o *outcomes) add(t *testing.T, args ...string) {
 			NashCost   float64  `json:"nash_cost"`
 			FinalError float64  `json:"final_error"`
 			SettleTime *float64 `json:"settle_time"`
+			Failures   int      `json:"failed_solves"`
 		}
 	}
-	stdout, _ := pace(t, 0, append(args, "--json")...)
-	require.NoError(t, json.Unmarshal([]byte(stdout), &result))
+	var stdout bytes.Buffer
+	code := cli.Run(t.Context(), append(args, "--json"), &stdout, io.Discard)
+	require.NoError(t, json.Unmarshal(stdout.Bytes(), &result))
+	if code != 0 {
+		o.stopped++
+		return
+	}
+	if result.Players[0].Failures+result.Players[1].Failures > 0 {
+		o.troubled++
+	}
 	var settled, worst, paid, ideal float64
 	for _, p := range result.Players {
 		if p.SettleTime == nil {
@@ -227,7 +244,10 @@ func (o *outcomes) add(t *testing.T, args ...string) {
 		}
 		settled, worst, paid, ideal = max(settled, *p.SettleTime), max(worst, p.FinalError), paid+p.Cost, ideal+p.NashCost
 	}
-	o.settled, o.errors, o.costs = append(o.settled, settled), append(o.errors, worst), append(o.costs, paid/ideal)
+	o.settled, o.errors = append(o.settled, settled), append(o.errors, worst)
+	if ideal > 0 {
+		o.costs = append(o.costs, paid/ideal)
+	}
 }
 
 func medianOf(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
@@ -255,10 +275,12 @@ func TestPopulationOfGoalsAndCautions(t *testing.T) {
 		}
 		for method, o := range map[string]outcomes{"common": common, "complete-info": complete} {
 			within := len(slices.DeleteFunc(slices.Clone(o.errors), func(e float64) bool { return e >= 0.01 }))
-			t.Logf("%s, %s: %d of %d within 1 %%; settled in %g s, at worst %g s; error %.1e, at worst %.1e; cost ratio %.4f, at worst %.4f",
-				name, method, within, runs, medianOf(o.settled), slices.Max(o.settled),
+			t.Logf("%s, %s: %d of %d within 1 %%, %d stopped, %d more with a failed solve; settled in %g s, at worst %g s; "+
+				"error %.1e, at worst %.1e; cost ratio %.4f, at worst %.4f",
+				name, method, within, runs, o.stopped, o.troubled, medianOf(o.settled), slices.Max(o.settled),
 				medianOf(o.errors), slices.Max(o.errors), medianOf(o.costs), slices.Max(o.costs))
 		}
+		require.Zero(t, common.stopped, name)
 		require.Less(t, slices.Max(common.errors), 1e-6, name)
 		require.Less(t, medianOf(common.settled), medianOf(complete.settled), name)
 	}

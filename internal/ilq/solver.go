@@ -64,7 +64,7 @@ const (
 	agreement = 0.25
 	// near is the residual under which steps are accelerated. Further out, the plain steps choose the equilibrium.
 	near = 0.1
-	// settled is the residual under which the least regularisation is sought anew at every iteration.
+	// settled is the residual under which every iteration tries to do without regularisation.
 	settled = 1e-6
 )
 
@@ -111,11 +111,8 @@ func (s *Solver) Solve(ctx context.Context, plan *Plan, x []float64, t float64, 
 			return outcome, err
 		}
 		s.expand(plan)
-		lowest := schedule.lowest()
-		if outcome.Residual < max(settled, tolerance) {
-			lowest = 0
-		}
-		level, solved := s.game.solveFrom(lowest)
+		isSettled := outcome.Residual < max(settled, tolerance)
+		level, solved := schedule.solve(s.game, isSettled)
 		if !solved {
 			return outcome, cmp.Or(s.game.notFinite(plan, s.dt, 0), ErrStuck)
 		}
@@ -127,7 +124,7 @@ func (s *Solver) Solve(ctx context.Context, plan *Plan, x []float64, t float64, 
 		outcome.Regularisation = regularisationAt(level)
 		outcome.Residual = s.game.residual(plan, 0) * (1 + outcome.Regularisation)
 		switch {
-		case outcome.Residual <= tolerance && lowest == 0:
+		case outcome.Residual <= tolerance && (level == 0 || isSettled):
 			return outcome, nil
 		case outcome.Iterations == cmp.Or(settings.Iterations, defaultIterations):
 			return outcome, ErrIterations
@@ -145,27 +142,6 @@ func (s *Solver) Solve(ctx context.Context, plan *Plan, x []float64, t float64, 
 
 // Curvature returns a view of the Hessian of a player's cost to go from the first state, in the last LQ game.
 func (s *Solver) Curvature(player int) []float64 { return s.game.Values[0][player].Hessian }
-
-// schedule lowers the regularisation by a level an iteration. Each time that it has had to rise, it waits longer
-// before it falls, so that the iteration cannot cycle between two levels.
-type schedule struct{ level, wait, rises int }
-
-func (s *schedule) lowest() int {
-	if s.wait > 0 {
-		s.wait--
-		return s.level
-	}
-	return max(s.level-1, 0)
-}
-
-func (s *schedule) moveTo(level int) (changed bool) {
-	if level > s.level {
-		s.wait = 2*s.rises + 1
-		s.rises++
-	}
-	changed, s.level = level != s.level, level
-	return changed
-}
 
 // expand sets the LQ game about the plan's trajectory.
 func (s *Solver) expand(plan *Plan) {

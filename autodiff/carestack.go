@@ -1,8 +1,6 @@
 package autodiff
 
 import (
-	"slices"
-
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/kernel"
@@ -29,11 +27,12 @@ const (
 type careOp struct {
 	n, m         int
 	a, q, result stack
+	family       *newton.Family
 	solvers      *newton.Stack
 	// b and r are those that the solvers have.
 	b, r []float64
 
-	// weights has room for a symmetric matrix for each sample, and the others for one product.
+	// weights has room for a matrix for each sample, and the others for one product.
 	weights, gain, gainT, square, product []float64
 }
 
@@ -51,43 +50,50 @@ func careStack(a, q stack, m, count int) Op {
 }
 
 func (op *careOp) forward(out []float64, in [][]float64) error {
-	if !slices.Equal(op.b, in[careB]) || !slices.Equal(op.r, in[careR]) {
-		b := mat.NewDense(op.n, op.m, slices.Clone(in[careB]))
-		r := matrix.Sym(mat.NewDense(op.m, op.m, in[careR]))
-		cold := func(a, q *mat.Dense) ([]float64, error) {
-			solution, err := riccati.CARE(a, b, q, r)
-			if err != nil {
-				return nil, err
-			}
-			return matrix.Flat(solution.P[0]), nil
+	if !kernel.Same(op.b, in[careB]) || !kernel.Same(op.r, in[careR]) {
+		if err := op.setInputs(in[careB], in[careR]); err != nil {
+			op.b = op.b[:0]
+			return err
 		}
-		var factors mat.Cholesky
-		if !factors.Factorize(r) {
-			return &riccati.NotPositiveDefiniteError{Matrix: "R", Eigenvalue: matrix.SmallestEigenvalue(r)}
-		}
-		op.solvers.SetFamily(newton.NewFamily(b, &factors, cold))
-		op.b, op.r = matrix.Data(b), append(op.r[:0], in[careR]...)
 	}
-	return op.solvers.Solve(out, in[careA], op.symmetric(in[careQ]), in[careLive])
+	return op.solvers.Solve(out, in[careA], in[careQ], in[careLive])
 }
 
-// symmetric returns the symmetric part of each n×n matrix of data, in op.weights. It may work in place.
-func (op *careOp) symmetric(data []float64) []float64 {
-	return kernel.Symmetrise(op.weights, data, op.n)
+// setInputs gives the solvers a new B and R. Only the first call allocates.
+func (op *careOp) setInputs(b, r []float64) error {
+	op.b, op.r = append(op.b[:0], b...), append(op.r[:0], r...)
+	if op.family == nil {
+		op.family = newton.NewEmptyFamily(op.n, op.m, op.solveCold)
+	}
+	if !op.family.Reset(op.b, op.r) {
+		return &riccati.NotPositiveDefiniteError{Matrix: "R", Eigenvalue: matrix.SmallestEigenvalue(op.inputWeight())}
+	}
+	op.solvers.SetFamily(op.family)
+	return nil
+}
+
+func (op *careOp) inputWeight() *mat.SymDense { return matrix.Sym(mat.NewDense(op.m, op.m, op.r)) }
+
+func (op *careOp) solveCold(a, q *mat.Dense) ([]float64, error) {
+	solution, err := riccati.CARE(a, mat.NewDense(op.n, op.m, op.b), q, op.inputWeight())
+	if err != nil {
+		return nil, err
+	}
+	return matrix.Flat(solution.P[0]), nil
 }
 
 // setGain sets op.gain to the K of one value matrix, and op.gainT to its transpose.
 func (op *careOp) setGain(p []float64) {
 	clear(op.gain)
 	kernel.MatMat(op.gain, 1, op.solvers.Gain(), p, op.m, op.n)
-	transposeInto(op.gainT, op.gain, op.m, op.n)
+	kernel.TransposePacked(op.gainT, op.gain, op.m, op.n)
 }
 
 func (op *careOp) tangent(outTangent []float64, inTangents [][]float64, out []float64, in [][]float64) error {
 	n, m := op.n, op.m
 	dA, dB, dQ, dR := inTangents[careA], inTangents[careB], inTangents[careQ], inTangents[careR]
 	if dA == nil && dB == nil && dR == nil && dQ != nil {
-		return op.solvers.Lyapunov(outTangent, op.symmetric(dQ), in[careLive], false)
+		return op.solvers.Lyapunov(outTangent, dQ, in[careLive], false)
 	}
 	clear(op.weights)
 	for i := range op.result.count {
@@ -106,17 +112,20 @@ func (op *careOp) tangent(outTangent []float64, inTangents [][]float64, out []fl
 			kernel.MatMat(source, 1, op.gainT, op.product, n, n)
 		}
 	}
-	return op.solvers.Lyapunov(outTangent, op.symmetric(op.weights), in[careLive], false)
+	return op.solvers.Lyapunov(outTangent, op.weights, in[careLive], false)
 }
 
 // backward solves the adjoint equation Ac·Λ + Λ·Acᵀ + P̄ = 0 for each sample.
 // Then Q̄ = Λ, Ā = 2PΛ, B̄ = −Ā·Kᵀ and R̄ = KΛKᵀ.
 func (op *careOp) backward(inGradients [][]float64, outGradient, out []float64, in [][]float64) error {
-	n, m, multipliers := op.n, op.m, op.symmetric(outGradient)
-	if err := op.solvers.Lyapunov(multipliers, multipliers, in[careLive], true); err != nil {
+	aBar, bBar, qBar, rBar := inGradients[careA], inGradients[careB], inGradients[careQ], inGradients[careR]
+	if aBar == nil && bBar == nil && rBar == nil && qBar != nil && op.q.single {
+		return op.solvers.AddDualSum(qBar, outGradient, in[careLive])
+	}
+	n, m, multipliers := op.n, op.m, op.weights
+	if err := op.solvers.Lyapunov(multipliers, outGradient, in[careLive], true); err != nil {
 		return err
 	}
-	aBar, bBar, qBar, rBar := inGradients[careA], inGradients[careB], inGradients[careQ], inGradients[careR]
 	for i, live := range in[careLive] {
 		if live == 0 {
 			continue

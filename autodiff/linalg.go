@@ -42,6 +42,14 @@ func (s stack) at(data []float64, i int) []float64 {
 	return data[i*s.rows*s.cols:][:s.rows*s.cols]
 }
 
+// from returns data from matrix i on.
+func (s stack) from(data []float64, i int) []float64 {
+	if s.single {
+		return data
+	}
+	return data[i*s.rows*s.cols:]
+}
+
 // fits reports whether the stack can be paired with count items.
 func (s stack) fits(count int) bool { return s.single || s.count == count }
 
@@ -50,14 +58,6 @@ func (s stack) shape() []int {
 		return []int{s.rows, s.cols}
 	}
 	return []int{s.count, s.rows, s.cols}
-}
-
-func transposeInto(dst, src []float64, rows, cols int) {
-	for i := range rows {
-		for j := range cols {
-			dst[j*rows+i] = src[i*cols+j]
-		}
-	}
 }
 
 // bilinear completes an op from product, which adds the result for two operands to its first argument.
@@ -91,25 +91,41 @@ func MatMul(a, b *gorgonia.Node) (*gorgonia.Node, error) {
 		return nil, fmt.Errorf("MatMul cannot multiply the shapes %v and %v", a.Shape(), b.Shape())
 	}
 	result := stack{count: count, rows: rows, cols: cols, single: left.single && right.single}
-	leftT, rightT := make([]float64, inner*rows), make([]float64, cols*inner)
+	rightT := make([]float64, cols*inner)
+	var forwardWork, backwardWork []float64
+	if left.single && !right.single {
+		forwardWork = make([]float64, kernel.StackWork(rows, inner, cols))
+		backwardWork = make([]float64, len(forwardWork))
+	}
+	// A stack times one matrix is a single product, with the stack's matrices one above the other.
+	items, tall := count, rows
+	if right.single {
+		items, tall = 1, count*rows
+	}
 	backward := func(inGradients [][]float64, outGradient, _ []float64, in [][]float64) error {
-		for i := 0; i < count && inGradients[0] != nil; i++ {
-			if i == 0 || !right.single {
-				transposeInto(rightT, right.at(in[1], i), inner, cols)
-			}
-			kernel.MatMat(left.at(inGradients[0], i), 1, result.at(outGradient, i), rightT, rows, inner)
+		for i := 0; i < items && inGradients[0] != nil; i++ {
+			kernel.TransposePacked(rightT, right.at(in[1], i), inner, cols)
+			kernel.MatMat(left.from(inGradients[0], i), 1, outGradient[i*tall*cols:][:tall*cols], rightT, tall, inner)
 		}
-		for i := 0; i < count && inGradients[1] != nil; i++ {
-			if i == 0 || !left.single {
-				transposeInto(leftT, left.at(in[0], i), rows, inner)
+		switch {
+		case inGradients[1] == nil:
+		case left.single:
+			kernel.MatStack(inGradients[1], in[0], outGradient, backwardWork, inner, cols, true)
+		default:
+			for i := range items {
+				factor := left.from(in[0], i)[:tall*inner]
+				kernel.MatTMat(right.at(inGradients[1], i), 1, factor, result.from(outGradient, i), inner, cols)
 			}
-			kernel.MatMat(right.at(inGradients[1], i), 1, leftT, result.at(outGradient, i), inner, cols)
 		}
 		return nil
 	}
 	return Apply(bilinear(Op{Name: "MatMul", Shape: result.shape(), Backward: backward}, func(out, a, b []float64) {
-		for i := range count {
-			kernel.MatMat(result.at(out, i), 1, left.at(a, i), right.at(b, i), rows, cols)
+		if left.single {
+			kernel.MatStack(out, a, b, forwardWork, rows, cols, false)
+			return
+		}
+		for i := range items {
+			kernel.MatMat(result.from(out, i), 1, left.from(a, i)[:tall*inner], right.at(b, i), tall, cols)
 		}
 	}), a, b)
 }
@@ -126,8 +142,12 @@ func MatVec(a, x *gorgonia.Node) (*gorgonia.Node, error) {
 		return nil, fmt.Errorf("MatVec needs rows of %d entries for the shape %v, and one for each matrix of a stack", cols, a.Shape())
 	}
 	backward := func(inGradients [][]float64, outGradient, _ []float64, in [][]float64) error {
-		for i := 0; i < count && inGradients[0] != nil; i++ {
-			kernel.MatMat(maps.at(inGradients[0], i), 1, outGradient[i*rows:][:rows], in[1][i*cols:][:cols], rows, cols)
+		switch {
+		case inGradients[0] == nil:
+		case maps.single:
+			kernel.MatTMat(inGradients[0], 1, outGradient, in[1], rows, cols)
+		default:
+			kernel.StackOuter(inGradients[0], outGradient, in[1], count)
 		}
 		if maps.single && inGradients[1] != nil {
 			kernel.MatMat(inGradients[1], 1, outGradient, in[0], count, cols)
@@ -141,13 +161,11 @@ func MatVec(a, x *gorgonia.Node) (*gorgonia.Node, error) {
 	transposed := make([]float64, rows*cols)
 	return Apply(bilinear(Op{Name: "MatVec", Shape: []int{count, rows}, Backward: backward}, func(out, a, x []float64) {
 		if maps.single {
-			transposeInto(transposed, a, rows, cols)
+			kernel.TransposePacked(transposed, a, rows, cols)
 			kernel.MatMat(out, 1, x, transposed, count, rows)
 			return
 		}
-		for i := range count {
-			kernel.MatVec(out[i*rows:][:rows], 1, maps.at(a, i), x[i*cols:][:cols])
-		}
+		kernel.StackVec(out, a, x, count)
 	}), a, x)
 }
 
@@ -159,7 +177,7 @@ func MatTranspose(a *gorgonia.Node) (*gorgonia.Node, error) {
 	}
 	each := func(dst, src []float64, rows, cols int) error {
 		for i := range s.count {
-			transposeInto(s.at(dst, i), s.at(src, i), rows, cols)
+			kernel.TransposePacked(s.at(dst, i), s.at(src, i), rows, cols)
 		}
 		return nil
 	}
@@ -205,7 +223,7 @@ func MatInverse(a *gorgonia.Node) (*gorgonia.Node, error) {
 		},
 		Backward: func(inGradients [][]float64, outGradient, out []float64, _ [][]float64) error {
 			for i := range s.count {
-				transposeInto(transposed, s.at(out, i), n, n)
+				kernel.TransposePacked(transposed, s.at(out, i), n, n)
 				sandwich(s.at(inGradients[0], i), transposed, s.at(outGradient, i))
 			}
 			return nil
@@ -248,10 +266,14 @@ func combine(signs []float64, terms gorgonia.Nodes) (*gorgonia.Node, error) {
 	if len(terms) == 1 {
 		return terms[0], nil
 	}
+	// Adding one matrix to each of a stack is an outer product with ones.
+	ones := slices.Repeat([]float64{1}, result.count)
 	add := func(out []float64, in [][]float64) error {
 		for k, term := range in {
-			for rest := out; term != nil && len(rest) > 0; rest = rest[len(term):] {
-				addScaled(rest[:len(term)], signs[k], term)
+			if len(term) == len(out) {
+				kernel.Combine(out, 1, out, signs[k], term)
+			} else {
+				kernel.AddOuter(out, len(term), signs[k], ones, term)
 			}
 		}
 		return nil
@@ -263,8 +285,10 @@ func combine(signs []float64, terms gorgonia.Nodes) (*gorgonia.Node, error) {
 		},
 		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
 			for k, gradient := range inGradients {
-				for rest := outGradient; gradient != nil && len(rest) > 0; rest = rest[len(gradient):] {
-					addScaled(gradient, signs[k], rest[:len(gradient)])
+				if len(gradient) == len(outGradient) {
+					kernel.Combine(gradient, 1, gradient, signs[k], outGradient)
+				} else {
+					kernel.MatTVec(gradient, signs[k], outGradient, ones)
 				}
 			}
 			return nil
@@ -278,3 +302,5 @@ func addScaled(dst []float64, scale float64, src []float64) {
 		dst[i] += scale * v
 	}
 }
+
+func transposeInto(dst, src []float64, rows, cols int) { kernel.TransposePacked(dst, src, rows, cols) }

@@ -3,7 +3,6 @@ package autodiff
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
@@ -19,6 +18,8 @@ var ErrNotFinite = errors.New("the value is not finite")
 type Program struct {
 	slots     map[*gorgonia.Node]*slot
 	gradients map[*gorgonia.Node]*slot
+	// recent holds the slots that were last asked for, by their nodes' numbers.
+	recent [64]*slot
 	// The steps before split compute the cost and the outputs, and the rest the gradients.
 	steps   []step
 	split   int
@@ -38,6 +39,7 @@ type slot struct {
 	data  []float64 // nil for a node that is not float64
 	value gorgonia.Value
 
+	isInput   bool
 	changedAt uint64
 	// tangent is the value's change in forward mode, if moves is set. Otherwise that change is zero.
 	tangent []float64
@@ -95,7 +97,7 @@ func (p *Program) addAll(nodes gorgonia.Nodes) error {
 }
 
 func (p *Program) add(node *gorgonia.Node) error {
-	out := &slot{node: node, value: node.Value()}
+	out := &slot{node: node, value: node.Value(), isInput: node.IsVar()}
 	p.slots[node] = out
 	if node.Dtype() == tensor.Float64 {
 		out.data = make([]float64, sizeOf(node.Shape()))
@@ -138,7 +140,7 @@ func (s *slot) store(value gorgonia.Value) error {
 // Set gives an input its value, by rows.
 func (p *Program) Set(input *gorgonia.Node, data []float64) error {
 	s, err := p.input(input, data)
-	if err == nil && !slices.Equal(s.data, data) {
+	if err == nil && !kernel.Same(s.data, data) {
 		copy(s.data, data)
 		p.clock++
 		s.changedAt, p.current = p.clock, false
@@ -146,10 +148,23 @@ func (p *Program) Set(input *gorgonia.Node, data []float64) error {
 	return err
 }
 
+// slot returns a node's slot, or nil. A loop asks for the same few nodes at every
+// step, and in a small model the map would take a tenth of the time.
+func (p *Program) slot(node *gorgonia.Node) *slot {
+	if node == nil {
+		return nil
+	}
+	recent := &p.recent[uint64(node.ID())%uint64(len(p.recent))]
+	if *recent == nil || (*recent).node != node {
+		*recent = p.slots[node]
+	}
+	return *recent
+}
+
 // input returns the slot of an input that has as many entries as data.
 func (p *Program) input(node *gorgonia.Node, data []float64) (*slot, error) {
-	s := p.slots[node]
-	if s == nil || !node.IsVar() {
+	s := p.slot(node)
+	if s == nil || !s.isInput {
 		return nil, errors.New("the node is not an input of this program")
 	}
 	if len(data) != len(s.data) {
@@ -175,7 +190,7 @@ func (p *Program) Run() error {
 
 // Value returns a view of a node's value, which the next run overwrites. It is
 // nil for a node that the program does not compute.
-func (p *Program) Value(node *gorgonia.Node) []float64 { return p.slots[node].view() }
+func (p *Program) Value(node *gorgonia.Node) []float64 { return p.slot(node).view() }
 
 // Gradient returns a view of the cost's gradient with respect to an input in Wrt,
 // which the next [Program.Run] overwrites. It is nil for any other node.

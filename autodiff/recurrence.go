@@ -79,20 +79,39 @@ func (r *recurrence) advance(dst, phi, y []float64, i int) {
 	kernel.MatVec(dst, 1, r.maps.at(phi, i), y)
 }
 
+// propagate adds Φ[i]·y[i] to y[i+1] along the rows from first to end, or with backward Φ[i]ᵀ·y[i+1] to y[i].
+func (r *recurrence) propagate(y, phi []float64, first, end int, backward bool) {
+	n := r.n
+	switch {
+	case r.maps.single:
+		kernel.Recur(y[first*n:end*n], phi, n, backward)
+	case !backward:
+		for i := first; i < end-1; i++ {
+			r.advance(y[(i+1)*n:][:n], phi, y[i*n:][:n], i)
+		}
+	case r.scalar:
+		for i := end - 2; i >= first; i-- {
+			r.advance(y[i*n:][:n], phi, y[(i+1)*n:][:n], i)
+		}
+	default:
+		for i := end - 2; i >= first; i-- {
+			kernel.MatTVec(y[i*n:][:n], 1, r.maps.at(phi, i), y[(i+1)*n:][:n])
+		}
+	}
+}
+
 // run adds the response to drive and start, which may be nil, to what the rows of y hold.
 func (r *recurrence) run(y, phi, drive, start, live []float64) {
 	n := r.n
-	for i := range r.count {
-		row := y[i*n:][:n]
-		switch {
-		case follows(live, i):
-			if drive != nil {
-				addScaled(row, 1, drive[(i-1)*n:])
-			}
-			r.advance(row, phi, y[(i-1)*n:][:n], i-1)
-		case start != nil:
-			copy(row, start[i*n:])
+	for first, end := 0, 0; first < r.count; first = end {
+		end = kernel.SegmentEnd(live, first, r.count)
+		if start != nil {
+			copy(y[first*n:][:n], start[first*n:])
 		}
+		if later := y[(first+1)*n : end*n]; drive != nil {
+			kernel.Combine(later, 1, later, 1, drive[first*n:])
+		}
+		r.propagate(y, phi, first, end, false)
 	}
 }
 
@@ -117,29 +136,22 @@ func (r *recurrence) tangent(outTangent []float64, inTangents [][]float64, out [
 func (r *recurrence) backward(inGradients [][]float64, outGradient, out []float64, in [][]float64) error {
 	n, live, startGradient := r.n, optional(in, r.live), optional(inGradients, r.start)
 	copy(r.costates, outGradient)
-	for i := r.count - 1; i >= 0; i-- {
-		costate := r.costates[i*n:][:n]
-		if !follows(live, i) {
-			if startGradient != nil {
-				copy(startGradient[i*n:], costate)
-			}
-			continue
+	for first, end := 0, 0; first < r.count; first = end {
+		end = kernel.SegmentEnd(live, first, r.count)
+		r.propagate(r.costates, in[0], first, end, true)
+		if startGradient != nil {
+			copy(startGradient[first*n:][:n], r.costates[first*n:])
 		}
 		if inGradients[1] != nil {
-			copy(inGradients[1][(i-1)*n:], costate)
+			copy(inGradients[1][first*n:], r.costates[(first+1)*n:end*n])
 		}
-		earlier, y := r.costates[(i-1)*n:][:n], out[(i-1)*n:][:n]
-		if r.scalar {
-			addScaled(earlier, in[0][(i-1)%len(in[0])], costate)
-		} else {
-			kernel.MatTVec(earlier, 1, r.maps.at(in[0], i-1), costate)
-		}
-		switch {
-		case inGradients[0] == nil:
-		case r.scalar:
-			inGradients[0][(i-1)%len(in[0])] += floats.Dot(costate, y)
-		default:
-			kernel.MatMat(r.maps.at(inGradients[0], i-1), 1, costate, y, n, n)
+		for i := first; i < end-1 && inGradients[0] != nil; i++ {
+			costate, y := r.costates[(i+1)*n:][:n], out[i*n:][:n]
+			if r.scalar {
+				inGradients[0][i%len(in[0])] += floats.Dot(costate, y)
+			} else {
+				kernel.MatMat(r.maps.at(inGradients[0], i), 1, costate, y, n, n)
+			}
 		}
 	}
 	return nil

@@ -14,9 +14,9 @@ import (
 type adjoint struct {
 	*plain
 	head *head
-	// costates and inputGradient have a row for each sample, and multipliers a matrix.
-	costates, inputGradient, multipliers []float64
-	qGradient, state                     []float64
+	// costates, levers and inputGradient have a row for each sample, and multipliers a matrix.
+	costates, levers, inputGradient, multipliers []float64
+	qGradient, state                             []float64
 
 	// inputJacobians has, for each predicted player, a row for each entry of its inputs.
 	inputJacobians []*mat.Dense
@@ -42,7 +42,8 @@ func adjointOn(t *task) (*adjoint, error) {
 	n := p.n
 	return &adjoint{
 		plain: p, costates: make([]float64, t.rows*n), inputGradient: make([]float64, t.rows*len(p.work)/n),
-		multipliers: make([]float64, t.rows*n*n), qGradient: make([]float64, n*n), state: make([]float64, n), slope: p.newSignals(),
+		multipliers: make([]float64, t.rows*n*n), qGradient: make([]float64, n*n), state: make([]float64, n),
+		levers: make([]float64, t.rows*n), slope: p.newSignals(),
 	}, nil
 }
 
@@ -60,26 +61,47 @@ func (a *adjoint) Evaluate(gradient, theta []float64) (float64, error) {
 	// The costates follow λ[i] = ē[i] + Φᵀ·λ[i+1], backward.
 	n, live := a.n, a.of(a.stack.live)
 	copy(a.costates, a.head.errorGradient)
-	for i := a.rows - 2; i > 0; i-- {
-		if live[i] != 0 {
-			kernel.MatTVec(rowOf(a.costates, i, n), 1, a.hold(i).phi, rowOf(a.costates, i+1, n))
+	for first, end := 0, 0; first < a.rows; first = end {
+		end = kernel.SegmentEnd(live, first, a.rows)
+		if len(a.holds) == 1 {
+			kernel.Recur(a.costates[first*n:end*n], a.holds[0].phi, n, true)
+			continue
+		}
+		for i := end - 2; i > first; i-- {
+			kernel.MatTVec(rowOf(a.costates, i, n), 1, a.holds[i].phi, rowOf(a.costates, i+1, n))
 		}
 	}
 	copy(gradient, a.head.thetaGradient)
 	for _, response := range a.responders {
 		seeds := a.inputGradient[:a.rows*response.m]
-		clear(seeds)
-		for i := range a.rows {
-			if seed := rowOf(seeds, i, response.m); live[i] != 0 {
-				kernel.MatTVec(seed, -1, a.hold(i).pushes[response.player], rowOf(a.costates, i+1, n))
-				copy(seed, a.acting(seed, response.player, i))
-			}
-		}
+		a.pullEffects(seeds, response)
 		if err := a.pullInputs(gradient, response, seeds); err != nil {
 			return 0, err
 		}
 	}
 	return loss, nil
+}
+
+// pullEffects sets the gradient of one player's inputs from the costates.
+func (a *adjoint) pullEffects(seeds []float64, response *responder) {
+	clear(seeds)
+	n, k, regular := a.n, response.player, len(a.holds) == 1
+	if regular {
+		kernel.MatMat(seeds, -1, a.costates[n:], a.holds[0].pushes[k], a.rows-1, response.m)
+	}
+	for i, live := range a.of(a.stack.live) {
+		seed := rowOf(seeds, i, response.m)
+		if live == 0 {
+			clear(seed)
+			continue
+		}
+		if !regular {
+			kernel.MatTVec(seed, -1, a.holds[i].pushes[k], rowOf(a.costates, i+1, n))
+		}
+		if a.stack.missing[k] != nil {
+			copy(seed, a.acting(seed, k, i))
+		}
+	}
 }
 
 // pullInputs adds the gradient of θ for the gradient of one player's inputs.
@@ -88,34 +110,36 @@ func (a *adjoint) pullInputs(gradient []float64, response *responder, seeds []fl
 		gaps := mat.NewDense(a.rows, a.n, a.of(a.stack.gaps))
 		return a.pullGain(gradient, response.player, matrix.Mul(mat.NewDense(a.rows, response.m, seeds).T(), gaps))
 	}
-	if err := a.solveMultipliers(response, seeds); err != nil {
-		return err
-	}
 	clear(a.qGradient)
-	for i := range a.rows {
-		floats.Add(a.qGradient, rowOf(a.multipliers, i, a.n*a.n))
+	if response.regulators == nil {
+		if err := response.solvers.AddDualSum(a.qGradient, a.valueGradients(response, seeds), a.of(a.stack.live)); err != nil {
+			return err
+		}
+	} else {
+		if err := a.pullRegulators(response, seeds); err != nil {
+			return err
+		}
+		kernel.MatTVec(a.qGradient, 1, a.multipliers, a.ones)
 	}
 	return a.resolver.pullCost(gradient, response.player, a.qGradient)
 }
 
-// solveMultipliers sets each sample's gradient of Q for the gradient ū of its input. That is
-// the Λ of Ac·Λ + Λ·Acᵀ + P̄ = 0, where P̄ is the symmetric part of B·R⁻¹·ū·(r − x)ᵀ.
+// valueGradients returns each sample's P̄ = B·R⁻¹·ū·(r − x)ᵀ, for the gradient ū of its input.
+func (a *adjoint) valueGradients(response *responder, seeds []float64) []float64 {
+	clear(a.levers)
+	clear(a.multipliers)
+	kernel.MatMat(a.levers, 1, seeds, response.solvers.Gain(), a.rows, a.n)
+	kernel.StackOuter(a.multipliers, a.levers, a.of(a.stack.gaps), a.rows)
+	return a.multipliers
+}
+
+// solveMultipliers sets each sample's gradient of Q for the gradient of its input.
+// That is the Λ of Ac·Λ + Λ·Acᵀ + P̄ = 0, for the symmetric part of P̄.
 func (a *adjoint) solveMultipliers(response *responder, seeds []float64) error {
 	if response.regulators != nil {
 		return a.pullRegulators(response, seeds)
 	}
-	n, gaps := a.n, a.of(a.stack.gaps)
-	for i := range a.rows {
-		half, gap, source := a.state, rowOf(gaps, i, n), rowOf(a.multipliers, i, n*n)
-		clear(half)
-		kernel.MatTVec(half, 0.5, response.solvers.Gain(), rowOf(seeds, i, response.m))
-		for row, w := range half {
-			for col, v := range gap {
-				source[row*n+col] = w*v + gap[row]*half[col]
-			}
-		}
-	}
-	return response.solvers.Lyapunov(a.multipliers, a.multipliers, a.of(a.stack.live), true)
+	return response.solvers.Lyapunov(a.multipliers, a.valueGradients(response, seeds), a.of(a.stack.live), true)
 }
 
 // pullGain adds the gradient of θ for the gradient of one player's equilibrium gain.

@@ -19,8 +19,8 @@ type analytic struct {
 	// sensitivity differentiates the equilibrium of the last signals, once it has been asked for.
 	sensitivity *riccati.Derivative
 
-	// dValues has a matrix for each sample, and state has a vector.
-	dValues, state []float64
+	// dValues and dGains have a matrix for each sample, and state has a vector.
+	dValues, dGains, state []float64
 }
 
 func newAnalytic(t *task) (Evaluator, error) {
@@ -39,6 +39,7 @@ func analyticOn(t *task) (*analytic, error) {
 	n := p.n
 	return &analytic{
 		plain: p, slope: p.newSignals(), dValues: make([]float64, t.rows*n*n), state: make([]float64, n),
+		dGains: make([]float64, t.rows*len(p.work)),
 	}, nil
 }
 
@@ -136,14 +137,10 @@ func (a *analytic) moveResponse(r int, change *values) error {
 	if err := response.solvers.Lyapunov(a.dValues, source, live, false); err != nil {
 		return err
 	}
-	gaps := a.of(a.stack.gaps)
-	for i := range a.rows {
-		if live[i] != 0 {
-			clear(a.state)
-			kernel.MatVec(a.state, 1, rowOf(a.dValues, i, n*n), rowOf(gaps, i, n))
-			kernel.MatVec(rowOf(a.slope.inputs[r], i, response.m), 1, response.solvers.Gain(), a.state)
-		}
-	}
+	dGains := a.dGains[:len(response.gains)]
+	clear(dGains)
+	kernel.MatStack(dGains, response.solvers.Gain(), a.dValues, response.gainWork, response.m, n, false)
+	kernel.StackVec(a.slope.inputs[r], dGains, a.of(a.stack.gaps), a.rows)
 	if own.b != nil || own.r != nil {
 		a.moveGainFactor(r, own)
 	}
@@ -242,8 +239,8 @@ func (a *analytic) velocity(terms *values, i int) []float64 {
 	clear(a.state)
 	prediction := a.stack.layout.Kind == Prediction
 	if prediction && terms.a != nil {
-		state, factor := a.moving(i)
-		kernel.MatVec(a.state, factor, terms.a, state)
+		states, factor := a.moving()
+		kernel.MatVec(a.state, factor, terms.a, a.at(states, i))
 	}
 	for k, inputs := range a.stack.inputs {
 		switch b := terms.players[k].b; {

@@ -34,6 +34,8 @@ type plain struct {
 	value signals
 	// square has room for an n×n matrix, and work for any player's gain.
 	square, work []float64
+	// transposed has room for either of those, and ones has an entry for each row.
+	transposed, ones []float64
 }
 
 // hold is the plant over one interval, packed: Φ, G, Φ − I, and G·B for each player.
@@ -52,6 +54,9 @@ type responder struct {
 	// faced is A − Σ BⱼKⱼ, crossCost is Σ KⱼᵀRₖⱼKⱼ or nil, and weight is that plus Q.
 	faced, crossCost, weight []float64
 	values, gains            []float64
+	// gainWork serves the product that turns values into gains, and pushWork that of each other player's B and gains.
+	gainWork []float64
+	pushWork [][]float64
 }
 
 func newPlain(t *task, engine string) (*plain, error) {
@@ -73,6 +78,10 @@ func newPlain(t *task, engine string) (*plain, error) {
 		stacked := func(size int) []float64 { return make([]float64, t.rows*size) }
 		m := t.game.inputs(k)
 		response := &responder{player: k, m: m, solvers: newton.NewStack(t.rows), faced: stacked(n * n), values: stacked(n * n), gains: stacked(m * n)}
+		response.gainWork = make([]float64, kernel.StackWork(m, n, n))
+		for j := range t.game.Players {
+			response.pushWork = append(response.pushWork, make([]float64, kernel.StackWork(n, t.game.inputs(j), n)))
+		}
 		if slices.ContainsFunc(r.values.players[k].cross, func(weight []float64) bool { return weight != nil }) {
 			response.crossCost, response.weight = stacked(n*n), stacked(n*n)
 		}
@@ -84,6 +93,7 @@ func newPlain(t *task, engine string) (*plain, error) {
 	for k := range t.game.Players {
 		p.work = make([]float64, max(len(p.work), n*t.game.inputs(k)))
 	}
+	p.transposed, p.ones = make([]float64, max(n*n, len(p.work))), slices.Repeat([]float64{1}, t.rows)
 	return p, nil
 }
 
@@ -141,9 +151,7 @@ func (p *plain) signals(theta []float64) (*signals, error) {
 	for r, response := range p.responders {
 		inputs := p.value.inputs[r]
 		clear(inputs)
-		for i := range p.rows {
-			kernel.MatVec(rowOf(inputs, i, response.m), 1, rowOf(response.gains, i, response.m*p.n), rowOf(gaps, i, p.n))
-		}
+		kernel.StackVec(inputs, response.gains, gaps, p.rows)
 	}
 	copy(p.value.steps, p.unexplained)
 	p.subtractEffects(&p.value)
@@ -173,9 +181,7 @@ func (p *plain) prepare(fresh bool) error {
 		}
 	}
 	clear(p.unexplained)
-	for i := range p.rows {
-		p.explain(rowOf(p.unexplained, i, p.n), i)
-	}
+	p.explain()
 	p.prepared = p.stack.version
 	return nil
 }
@@ -228,49 +234,60 @@ func (p *plain) discretise() error {
 func (p *plain) face(response *responder) {
 	n, terms := p.n, p.resolver.values
 	clear(response.crossCost)
-	for i := range p.rows {
-		faced := rowOf(response.faced, i, n*n)
-		copy(faced, terms.a)
-		for j, other := range terms.players {
-			if j == response.player {
-				continue
-			}
-			gain := p.at(p.stack.gains[j], i)
-			clear(p.square)
-			kernel.MatMat(p.square, 1, other.b, gain, n, n)
-			floats.Sub(faced, p.square)
-			if weight := terms.players[response.player].cross[j]; weight != nil {
-				weighed := p.work[:len(gain)]
-				clear(weighed)
-				kernel.MatMat(weighed, 1, weight, gain, len(gain)/n, n)
-				kernel.MatTMat(rowOf(response.crossCost, i, n*n), 1, gain, weighed, n, n)
-			}
+	clear(response.faced)
+	for j, other := range terms.players {
+		if j == response.player {
+			continue
 		}
+		kernel.MatStack(response.faced, other.b, p.of(p.stack.gains[j]), response.pushWork[j], n, n, false)
+		weight := terms.players[response.player].cross[j]
+		for i := 0; i < p.rows && weight != nil; i++ {
+			gain := p.at(p.stack.gains[j], i)
+			weighed := p.work[:len(gain)]
+			clear(weighed)
+			kernel.MatMat(weighed, 1, weight, gain, len(gain)/n, n)
+			kernel.MatTMat(rowOf(response.crossCost, i, n*n), 1, gain, weighed, n, n)
+		}
+	}
+	kernel.Combine(response.faced, -1, response.faced, 0, response.faced)
+	kernel.AddOuter(response.faced, n*n, 1, p.ones, terms.a)
+}
+
+// addMapped adds to each row of dst that row of vectors, times a matrix of its sampled plant and a factor.
+func (p *plain) addMapped(dst []float64, factor float64, matrixOf func(*hold) []float64, vectors []float64) {
+	width := len(vectors) / p.rows
+	if len(p.holds) == 1 {
+		kernel.TransposePacked(p.transposed, matrixOf(p.holds[0]), p.n, width)
+		kernel.MatMat(dst, factor, vectors, p.transposed, p.rows, p.n)
+		return
+	}
+	for i, h := range p.holds {
+		kernel.MatVec(rowOf(dst, i, p.n), factor, matrixOf(h), rowOf(vectors, i, width))
 	}
 }
 
-// explain adds to dst what transition i leaves to the predicted players.
-func (p *plain) explain(dst []float64, i int) {
-	h, sign := p.hold(i), 1.0
+// explain sets what each transition leaves to the predicted players.
+func (p *plain) explain() {
+	sign := 1.0
 	if p.stack.layout.Kind == Prediction {
-		copy(dst, p.at(p.stack.changes, i))
-		state, factor := p.moving(i)
-		kernel.MatVec(dst, -factor, h.change, state)
+		copy(p.unexplained, p.of(p.stack.changes))
+		states, factor := p.moving()
+		p.addMapped(p.unexplained, -factor, func(h *hold) []float64 { return h.change }, p.of(states))
 		sign = -1
 	}
 	for k, inputs := range p.stack.inputs {
 		if inputs != nil && (sign < 0 || p.stack.predicts(k)) {
-			kernel.MatVec(dst, sign, h.pushes[k], p.at(inputs, i))
+			p.addMapped(p.unexplained, sign, func(h *hold) []float64 { return h.pushes[k] }, p.of(inputs))
 		}
 	}
 }
 
-// moving returns what A acts on in sample i, as a vector and a factor.
-func (p *plain) moving(i int) (vector []float64, factor float64) {
+// moving returns what A acts on, as a series and a factor.
+func (p *plain) moving() (vectors *series, factor float64) {
 	if p.stack.layout.Relative {
-		return p.at(p.stack.gaps, i), -1
+		return p.stack.gaps, -1
 	}
-	return p.at(p.stack.states, i), 1
+	return p.stack.states, 1
 }
 
 // solve sets each predicted player's gain in each sample.
@@ -302,14 +319,11 @@ func (p *plain) solve() (err error) {
 			}
 			continue
 		}
-		clear(response.values)
 		if err := response.solvers.Solve(response.values, response.faced, weight, live); err != nil {
 			return fmt.Errorf("best response: %w", err)
 		}
 		clear(response.gains)
-		for i := range p.rows {
-			kernel.MatMat(rowOf(response.gains, i, size), 1, response.solvers.Gain(), rowOf(response.values, i, n*n), response.m, n)
-		}
+		kernel.MatStack(response.gains, response.solvers.Gain(), response.values, response.gainWork, response.m, n, false)
 	}
 	return nil
 }
@@ -330,6 +344,10 @@ func (p *plain) acting(input []float64, player, i int) []float64 {
 // subtractEffects takes G·B times each predicted input from the one-step errors. It is linear, so it serves derivatives too.
 func (p *plain) subtractEffects(s *signals) {
 	for r, response := range p.responders {
+		if p.stack.missing[response.player] == nil {
+			p.addMapped(s.steps, -1, func(h *hold) []float64 { return h.pushes[response.player] }, s.inputs[r])
+			continue
+		}
 		for i := range p.rows {
 			input := p.acting(rowOf(s.inputs[r], i, response.m), response.player, i)
 			kernel.MatVec(rowOf(s.steps, i, p.n), -1, p.hold(i).pushes[response.player], input)
@@ -339,6 +357,15 @@ func (p *plain) subtractEffects(s *signals) {
 
 // rollout adds Φ·e[i] + s[i] to each e[i+1] that follows from e[i].
 func (p *plain) rollout(s *signals) {
+	if len(p.holds) == 1 {
+		for first, end := 0, 0; first < p.rows; first = end {
+			end = kernel.SegmentEnd(p.of(p.stack.live), first, p.rows)
+			later := s.errors[(first+1)*p.n : end*p.n]
+			kernel.Combine(later, 1, later, 1, s.steps[first*p.n:])
+			kernel.Recur(s.errors[first*p.n:end*p.n], p.holds[0].phi, p.n, false)
+		}
+		return
+	}
 	for i, live := range p.of(p.stack.live) {
 		if live == 0 {
 			continue

@@ -74,7 +74,7 @@ def race_gradients(binary: str, timed: bool) -> None:
     import torch_loss
     for n, history in SIZES:
         bench = ("bench", f"--sizes={n}", f"--size={n}", f"--history={history}", f"--histories={history}",
-                 "--step-sizes=2", "--learn=full", "--engines=implicit")
+                 "--step-sizes=2", "--learn=full", "--engines=implicit", "--derivatives=gradient")
         with tempfile.TemporaryDirectory() as folder:
             pace(binary, *bench, f"--export-windows={folder}")
             path = pathlib.Path(folder, f"window-n{n}-N{history}.json")

@@ -1,6 +1,9 @@
 package kernel
 
-import "math"
+import (
+	"math"
+	"unsafe"
+)
 
 // Epsilon is the spacing of float64 at 1.
 const Epsilon = 0x1p-52
@@ -36,16 +39,32 @@ func Unpad(dst, src []float64, n, stride int) {
 }
 
 // Transpose sets the block dst to srcᵀ.
-func Transpose(dst, src []float64, stride int) { transpose(dst, src, stride) }
+func Transpose(dst, src []float64, stride int) { transpose(dst, src, stride, stride) }
 
-func transposeGo(dst, src []float64, stride int) {
-	for i := 0; i < stride; i += 2 {
-		top, low := src[i*stride:][:stride], src[(i+1)*stride:][:stride]
-		for j, v := range top {
-			pair := dst[j*stride+i:][:2]
-			pair[0], pair[1] = v, low[j]
+// TransposePacked sets dst to the transpose of the packed rows×cols src. With [Lanes] rows
+// that interleaves as many packed matrices, and with Lanes columns it parts them again.
+func TransposePacked(dst, src []float64, rows, cols int) { transpose(dst, src, rows, cols) }
+
+// transposeGo leaves out the corner of src that is done already.
+func transposeGo(dst, src []float64, rows, cols, doneRows, doneCols int) {
+	for i := range rows {
+		first := 0
+		if i < doneRows {
+			first = doneCols
+		}
+		for j, v := range src[i*cols+first : (i+1)*cols] {
+			dst[(first+j)*rows+i] = v
 		}
 	}
+}
+
+// Same reports whether two vectors hold the same bits.
+func Same(x, y []float64) bool {
+	const entry = int(unsafe.Sizeof(x[0]))
+	bytes := func(v []float64) string {
+		return unsafe.String((*byte)(unsafe.Pointer(unsafe.SliceData(v))), entry*len(v))
+	}
+	return bytes(x) == bytes(y)
 }
 
 // MaxAbs returns the largest magnitude in v, and NaN if v holds one.

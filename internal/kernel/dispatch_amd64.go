@@ -83,13 +83,17 @@ func maxAbs(v []float64) float64 {
 	return largest
 }
 
-func transpose(dst, src []float64, stride int) {
-	if active == portable || stride%narrow != 0 {
-		transposeGo(dst, src, stride)
+func transpose(dst, src []float64, rows, cols int) {
+	if active == portable || rows < narrow || cols < narrow {
+		transposeGo(dst, src, rows, cols, 0, 0)
 		return
 	}
-	_, _ = dst[stride*stride-1], src[stride*stride-1]
-	transposeAVX2(&dst[0], &src[0], stride)
+	_, _ = dst[rows*cols-1], src[rows*cols-1]
+	doneRows, doneCols := rows&^(narrow-1), cols&^(narrow-1)
+	transposeAVX2(&dst[0], &src[0], doneRows, doneCols, rows, cols)
+	if doneRows < rows || doneCols < cols {
+		transposeGo(dst, src, rows, cols, doneRows, doneCols)
+	}
 }
 
 // sandwich4 reports whether it had a kernel for the work.

@@ -18,7 +18,7 @@ func combine(dst []float64, alpha float64, x []float64, beta float64, y []float6
 
 func maxAbs(v []float64) float64 { return maxAbsGo(v) }
 
-func transpose(dst, src []float64, stride int) { transposeGo(dst, src, stride) }
+func transpose(dst, src []float64, rows, cols int) { transposeGo(dst, src, rows, cols, 0, 0) }
 
 func sandwich4(_, _, _ []float64, _, _ int) bool { return false }
 
@@ -37,3 +37,7 @@ func planarNewton(p, a, q, root []float64, squares, margin *Lane) {
 }
 
 func planarLyapunov(x, c, q []float64, upper, lower int) { planarLyapunovGo(x, c, q, upper, lower) }
+
+func laneSymmetrise(x []float64, n int) { laneSymmetriseGo(x, n) }
+
+func smallLaneSandwich(_, _, _ []float64, _ int, _ float64, _ bool) bool { return false }

@@ -155,6 +155,14 @@ func TestVectorKernelsMatchThePortableOnesOnAllTails(t *testing.T) {
 				require.True(t, math.IsNaN(MaxAbs(v)))
 			}
 
+			for rows := 1; rows <= 9; rows++ {
+				m, got := mat.NewDense(rows, count, whole(random, rows*count)), make([]float64, rows*count)
+				TransposePacked(got, m.RawMatrix().Data, rows, count)
+				require.True(t, mat.Equal(m.T(), mat.NewDense(count, rows, got)))
+			}
+			require.True(t, Same(x, slices.Clone(x)))
+			require.False(t, Same(x, x[1:]) || Same(x, append(slices.Clone(x[:count-1]), 0.5)))
+
 			stride := Stride(count)
 			block, m := randomBlock(random, count)
 			turned := make([]float64, len(block))

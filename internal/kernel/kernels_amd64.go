@@ -26,6 +26,9 @@ func laneSquaresAVX512(dst *float64, x *float64, left *float64, right *float64, 
 func laneEliminateAVX512(a *float64, least *float64, side int, rowBytes int)
 
 //go:noescape
+func laneSymmetriseAVX512(x *float64, side int, half float64)
+
+//go:noescape
 func planarNewtonAVX512(p *float64, a *float64, q *float64, root *float64, squares *float64, margin *float64, limits *float64)
 
 //go:noescape
@@ -53,6 +56,9 @@ func laneSquaresAVX2(dst *float64, x *float64, left *float64, right *float64, si
 func laneEliminateAVX2(a *float64, least *float64, side int, rowBytes int)
 
 //go:noescape
+func laneSymmetriseAVX2(x *float64, side int, half float64)
+
+//go:noescape
 func planarNewtonAVX2(p *float64, a *float64, q *float64, root *float64, squares *float64, margin *float64, limits *float64)
 
 //go:noescape
@@ -65,7 +71,10 @@ func matVecAVX2(dst *float64, a *float64, x *float64, rows int, cols int, scale 
 func maxAbsAVX2(v *float64, count int) (largest float64, sum float64)
 
 //go:noescape
-func transposeAVX2(dst *float64, src *float64, side int)
+func transposeAVX2(dst *float64, src *float64, rows int, cols int, dstRow int, srcRow int)
 
 //go:noescape
 func sandwich4AVX2(x *float64, q *float64, factors *float64, count int, aRow int, aCol int)
+
+//go:noescape
+func laneSandwichAVX512(x *float64, q *float64, factors *float64, length int, side int, scale float64, dual bool)

@@ -4212,6 +4212,40 @@ end229:
 	VZEROUPPER
 	RET
 
+// func laneSymmetriseAVX512(x *float64, side int, half float64)
+// Requires: AVX, AVX512F
+TEXT ·laneSymmetriseAVX512(SB), NOSPLIT, $0-24
+	MOVQ         x+0(FP), AX
+	MOVQ         side+8(FP), CX
+	IMUL3Q       $0x00000040, CX, DX
+	DECQ         CX
+	VBROADCASTSD half+16(FP), Z0
+
+while230:
+	CMPQ CX, $0x00000001
+	JL   end231
+	MOVQ AX, BX
+	MOVQ AX, SI
+	MOVQ CX, DI
+
+repeat232:
+	ADDQ    $0x00000040, BX
+	ADDQ    DX, SI
+	VMOVUPD (BX), Z1
+	VADDPD  (SI), Z1, Z1
+	VMULPD  Z0, Z1, Z1
+	VMOVUPD Z1, (BX)
+	VMOVUPD Z1, (SI)
+	DECQ    DI
+	JNZ     repeat232
+	LEAQ    64(AX)(DX*1), AX
+	SUBQ    $0x00000001, CX
+	JMP     while230
+
+end231:
+	VZEROUPPER
+	RET
+
 // func planarNewtonAVX512(p *float64, a *float64, q *float64, root *float64, squares *float64, margin *float64, limits *float64)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·planarNewtonAVX512(SB), NOSPLIT, $0-56
@@ -4484,16 +4518,16 @@ TEXT ·productAVX2(SB), NOSPLIT, $24-89
 	MOVQ cols+40(FP), DI
 	MOVQ DI, 16(SP)
 
-while230:
+while233:
 	CMPQ 16(SP), $0x0000000c
-	JL   end231
+	JL   end234
 	MOVQ a+8(FP), DI
 	MOVQ 8(SP), R8
 	MOVQ rows+24(FP), R9
 
-while232:
+while235:
 	CMPQ R9, $0x00000004
-	JL   end233
+	JL   end236
 
 	// A tile of 4 rows and 3 vectors.
 	VXORPD Y0, Y0, Y0
@@ -4512,7 +4546,7 @@ while232:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat234:
+repeat237:
 	VMOVUPD      (R10), Y12
 	VMOVUPD      32(R10), Y13
 	VMOVUPD      64(R10), Y14
@@ -4535,11 +4569,11 @@ repeat234:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat234
+	JNZ          repeat237
 	LEAQ         (DI)(AX*4), DI
 	VBROADCASTSD scale+80(FP), Y15
 	CMPB         add+88(FP), $0x00
-	JNE          else235
+	JNE          else238
 	VMULPD       Y15, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	VMULPD       Y15, Y1, Y1
@@ -4568,9 +4602,9 @@ repeat234:
 	VMULPD       Y15, Y11, Y11
 	VMOVUPD      Y11, 64(R8)
 	ADDQ         SI, R8
-	JMP          end236
+	JMP          end239
 
-else235:
+else238:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y12
 	VFMADD213PD Y12, Y15, Y0
@@ -4617,14 +4651,14 @@ else235:
 	VMOVUPD     Y11, 64(R8)
 	ADDQ        SI, R8
 
-end236:
+end239:
 	SUBQ $0x00000004, R9
-	JMP  while232
+	JMP  while235
 
-end233:
-while237:
+end236:
+while240:
 	CMPQ R9, $0x00000002
-	JL   end238
+	JL   end241
 
 	// A tile of 2 rows and 3 vectors.
 	VXORPD Y0, Y0, Y0
@@ -4637,7 +4671,7 @@ while237:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat239:
+repeat242:
 	VMOVUPD      (R10), Y6
 	VMOVUPD      32(R10), Y7
 	VMOVUPD      64(R10), Y8
@@ -4652,11 +4686,11 @@ repeat239:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat239
+	JNZ          repeat242
 	LEAQ         (DI)(AX*2), DI
 	VBROADCASTSD scale+80(FP), Y9
 	CMPB         add+88(FP), $0x00
-	JNE          else240
+	JNE          else243
 	VMULPD       Y9, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	VMULPD       Y9, Y1, Y1
@@ -4671,9 +4705,9 @@ repeat239:
 	VMULPD       Y9, Y5, Y5
 	VMOVUPD      Y5, 64(R8)
 	ADDQ         SI, R8
-	JMP          end241
+	JMP          end244
 
-else240:
+else243:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y6
 	VFMADD213PD Y6, Y9, Y0
@@ -4698,14 +4732,14 @@ else240:
 	VMOVUPD     Y5, 64(R8)
 	ADDQ        SI, R8
 
-end241:
+end244:
 	SUBQ $0x00000002, R9
-	JMP  while237
+	JMP  while240
 
-end238:
-while242:
+end241:
+while245:
 	CMPQ R9, $0x00000001
-	JL   end243
+	JL   end246
 
 	// A tile of 1 rows and 3 vectors.
 	VXORPD Y0, Y0, Y0
@@ -4715,7 +4749,7 @@ while242:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat244:
+repeat247:
 	VMOVUPD      (R10), Y3
 	VMOVUPD      32(R10), Y4
 	VMOVUPD      64(R10), Y5
@@ -4726,11 +4760,11 @@ repeat244:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat244
+	JNZ          repeat247
 	LEAQ         (DI)(AX*1), DI
 	VBROADCASTSD scale+80(FP), Y6
 	CMPB         add+88(FP), $0x00
-	JNE          else245
+	JNE          else248
 	VMULPD       Y6, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	VMULPD       Y6, Y1, Y1
@@ -4738,9 +4772,9 @@ repeat244:
 	VMULPD       Y6, Y2, Y2
 	VMOVUPD      Y2, 64(R8)
 	ADDQ         SI, R8
-	JMP          end246
+	JMP          end249
 
-else245:
+else248:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y3
 	VFMADD213PD Y3, Y6, Y0
@@ -4754,27 +4788,27 @@ else245:
 	VMOVUPD     Y2, 64(R8)
 	ADDQ        SI, R8
 
-end246:
+end249:
 	SUBQ $0x00000001, R9
-	JMP  while242
+	JMP  while245
 
-end243:
+end246:
 	ADDQ $0x00000060, 8(SP)
 	ADDQ $0x00000060, (SP)
 	SUBQ $0x0000000c, 16(SP)
-	JMP  while230
+	JMP  while233
 
-end231:
-while247:
+end234:
+while250:
 	CMPQ 16(SP), $0x00000008
-	JL   end248
+	JL   end251
 	MOVQ a+8(FP), DI
 	MOVQ 8(SP), R8
 	MOVQ rows+24(FP), R9
 
-while249:
+while252:
 	CMPQ R9, $0x00000004
-	JL   end250
+	JL   end253
 
 	// A tile of 4 rows and 2 vectors.
 	VXORPD Y0, Y0, Y0
@@ -4789,7 +4823,7 @@ while249:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat251:
+repeat254:
 	VMOVUPD      (R10), Y8
 	VMOVUPD      32(R10), Y9
 	VBROADCASTSD (R11), Y10
@@ -4807,11 +4841,11 @@ repeat251:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat251
+	JNZ          repeat254
 	LEAQ         (DI)(AX*4), DI
 	VBROADCASTSD scale+80(FP), Y10
 	CMPB         add+88(FP), $0x00
-	JNE          else252
+	JNE          else255
 	VMULPD       Y10, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	VMULPD       Y10, Y1, Y1
@@ -4832,9 +4866,9 @@ repeat251:
 	VMULPD       Y10, Y7, Y7
 	VMOVUPD      Y7, 32(R8)
 	ADDQ         SI, R8
-	JMP          end253
+	JMP          end256
 
-else252:
+else255:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y8
 	VFMADD213PD Y8, Y10, Y0
@@ -4869,14 +4903,14 @@ else252:
 	VMOVUPD     Y7, 32(R8)
 	ADDQ        SI, R8
 
-end253:
+end256:
 	SUBQ $0x00000004, R9
-	JMP  while249
+	JMP  while252
 
-end250:
-while254:
+end253:
+while257:
 	CMPQ R9, $0x00000002
-	JL   end255
+	JL   end258
 
 	// A tile of 2 rows and 2 vectors.
 	VXORPD Y0, Y0, Y0
@@ -4887,7 +4921,7 @@ while254:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat256:
+repeat259:
 	VMOVUPD      (R10), Y4
 	VMOVUPD      32(R10), Y5
 	VBROADCASTSD (R11), Y6
@@ -4899,11 +4933,11 @@ repeat256:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat256
+	JNZ          repeat259
 	LEAQ         (DI)(AX*2), DI
 	VBROADCASTSD scale+80(FP), Y6
 	CMPB         add+88(FP), $0x00
-	JNE          else257
+	JNE          else260
 	VMULPD       Y6, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	VMULPD       Y6, Y1, Y1
@@ -4914,9 +4948,9 @@ repeat256:
 	VMULPD       Y6, Y3, Y3
 	VMOVUPD      Y3, 32(R8)
 	ADDQ         SI, R8
-	JMP          end258
+	JMP          end261
 
-else257:
+else260:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y4
 	VFMADD213PD Y4, Y6, Y0
@@ -4935,14 +4969,14 @@ else257:
 	VMOVUPD     Y3, 32(R8)
 	ADDQ        SI, R8
 
-end258:
+end261:
 	SUBQ $0x00000002, R9
-	JMP  while254
+	JMP  while257
 
-end255:
-while259:
+end258:
+while262:
 	CMPQ R9, $0x00000001
-	JL   end260
+	JL   end263
 
 	// A tile of 1 rows and 2 vectors.
 	VXORPD Y0, Y0, Y0
@@ -4951,7 +4985,7 @@ while259:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat261:
+repeat264:
 	VMOVUPD      (R10), Y2
 	VMOVUPD      32(R10), Y3
 	VBROADCASTSD (R11), Y4
@@ -4960,19 +4994,19 @@ repeat261:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat261
+	JNZ          repeat264
 	LEAQ         (DI)(AX*1), DI
 	VBROADCASTSD scale+80(FP), Y4
 	CMPB         add+88(FP), $0x00
-	JNE          else262
+	JNE          else265
 	VMULPD       Y4, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	VMULPD       Y4, Y1, Y1
 	VMOVUPD      Y1, 32(R8)
 	ADDQ         SI, R8
-	JMP          end263
+	JMP          end266
 
-else262:
+else265:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y2
 	VFMADD213PD Y2, Y4, Y0
@@ -4983,27 +5017,27 @@ else262:
 	VMOVUPD     Y1, 32(R8)
 	ADDQ        SI, R8
 
-end263:
+end266:
 	SUBQ $0x00000001, R9
-	JMP  while259
+	JMP  while262
 
-end260:
+end263:
 	ADDQ $0x00000040, 8(SP)
 	ADDQ $0x00000040, (SP)
 	SUBQ $0x00000008, 16(SP)
-	JMP  while247
+	JMP  while250
 
-end248:
-while264:
+end251:
+while267:
 	CMPQ 16(SP), $0x00000004
-	JL   end265
+	JL   end268
 	MOVQ a+8(FP), DI
 	MOVQ 8(SP), R8
 	MOVQ rows+24(FP), R9
 
-while266:
+while269:
 	CMPQ R9, $0x00000008
-	JL   end267
+	JL   end270
 
 	// A tile of 8 rows and 1 vectors.
 	VXORPD Y0, Y0, Y0
@@ -5020,7 +5054,7 @@ while266:
 	LEAQ   (R12)(AX*4), R12
 	MOVQ   inner+32(FP), R13
 
-repeat268:
+repeat271:
 	VMOVUPD      (R10), Y8
 	VBROADCASTSD (R11), Y9
 	VFMADD231PD  Y8, Y9, Y0
@@ -5042,11 +5076,11 @@ repeat268:
 	ADDQ         DX, R12
 	ADDQ         BX, R10
 	DECQ         R13
-	JNZ          repeat268
+	JNZ          repeat271
 	LEAQ         (DI)(AX*8), DI
 	VBROADCASTSD scale+80(FP), Y9
 	CMPB         add+88(FP), $0x00
-	JNE          else269
+	JNE          else272
 	VMULPD       Y9, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	ADDQ         SI, R8
@@ -5071,9 +5105,9 @@ repeat268:
 	VMULPD       Y9, Y7, Y7
 	VMOVUPD      Y7, (R8)
 	ADDQ         SI, R8
-	JMP          end270
+	JMP          end273
 
-else269:
+else272:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y8
 	VFMADD213PD Y8, Y9, Y0
@@ -5116,14 +5150,14 @@ else269:
 	VMOVUPD     Y7, (R8)
 	ADDQ        SI, R8
 
-end270:
+end273:
 	SUBQ $0x00000008, R9
-	JMP  while266
+	JMP  while269
 
-end267:
-while271:
+end270:
+while274:
 	CMPQ R9, $0x00000004
-	JL   end272
+	JL   end275
 
 	// A tile of 4 rows and 1 vectors.
 	VXORPD Y0, Y0, Y0
@@ -5134,7 +5168,7 @@ while271:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat273:
+repeat276:
 	VMOVUPD      (R10), Y4
 	VBROADCASTSD (R11), Y5
 	VFMADD231PD  Y4, Y5, Y0
@@ -5147,11 +5181,11 @@ repeat273:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat273
+	JNZ          repeat276
 	LEAQ         (DI)(AX*4), DI
 	VBROADCASTSD scale+80(FP), Y5
 	CMPB         add+88(FP), $0x00
-	JNE          else274
+	JNE          else277
 	VMULPD       Y5, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	ADDQ         SI, R8
@@ -5164,9 +5198,9 @@ repeat273:
 	VMULPD       Y5, Y3, Y3
 	VMOVUPD      Y3, (R8)
 	ADDQ         SI, R8
-	JMP          end275
+	JMP          end278
 
-else274:
+else277:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y4
 	VFMADD213PD Y4, Y5, Y0
@@ -5189,14 +5223,14 @@ else274:
 	VMOVUPD     Y3, (R8)
 	ADDQ        SI, R8
 
-end275:
+end278:
 	SUBQ $0x00000004, R9
-	JMP  while271
+	JMP  while274
 
-end272:
-while276:
+end275:
+while279:
 	CMPQ R9, $0x00000002
-	JL   end277
+	JL   end280
 
 	// A tile of 2 rows and 1 vectors.
 	VXORPD Y0, Y0, Y0
@@ -5205,7 +5239,7 @@ while276:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat278:
+repeat281:
 	VMOVUPD      (R10), Y2
 	VBROADCASTSD (R11), Y3
 	VFMADD231PD  Y2, Y3, Y0
@@ -5214,20 +5248,20 @@ repeat278:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat278
+	JNZ          repeat281
 	LEAQ         (DI)(AX*2), DI
 	VBROADCASTSD scale+80(FP), Y3
 	CMPB         add+88(FP), $0x00
-	JNE          else279
+	JNE          else282
 	VMULPD       Y3, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	ADDQ         SI, R8
 	VMULPD       Y3, Y1, Y1
 	VMOVUPD      Y1, (R8)
 	ADDQ         SI, R8
-	JMP          end280
+	JMP          end283
 
-else279:
+else282:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y2
 	VFMADD213PD Y2, Y3, Y0
@@ -5240,14 +5274,14 @@ else279:
 	VMOVUPD     Y1, (R8)
 	ADDQ        SI, R8
 
-end280:
+end283:
 	SUBQ $0x00000002, R9
-	JMP  while276
+	JMP  while279
 
-end277:
-while281:
+end280:
+while284:
 	CMPQ R9, $0x00000001
-	JL   end282
+	JL   end285
 
 	// A tile of 1 rows and 1 vectors.
 	VXORPD Y0, Y0, Y0
@@ -5255,24 +5289,24 @@ while281:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat283:
+repeat286:
 	VMOVUPD      (R10), Y1
 	VBROADCASTSD (R11), Y2
 	VFMADD231PD  Y1, Y2, Y0
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat283
+	JNZ          repeat286
 	LEAQ         (DI)(AX*1), DI
 	VBROADCASTSD scale+80(FP), Y2
 	CMPB         add+88(FP), $0x00
-	JNE          else284
+	JNE          else287
 	VMULPD       Y2, Y0, Y0
 	VMOVUPD      Y0, (R8)
 	ADDQ         SI, R8
-	JMP          end285
+	JMP          end288
 
-else284:
+else287:
 	MOVQ        R8, R10
 	VMOVUPD     (R10), Y1
 	VFMADD213PD Y1, Y2, Y0
@@ -5280,20 +5314,20 @@ else284:
 	VMOVUPD     Y0, (R8)
 	ADDQ        SI, R8
 
-end285:
+end288:
 	SUBQ $0x00000001, R9
-	JMP  while281
+	JMP  while284
 
-end282:
+end285:
 	ADDQ $0x00000020, 8(SP)
 	ADDQ $0x00000020, (SP)
 	SUBQ $0x00000004, 16(SP)
-	JMP  while264
+	JMP  while267
 
-end265:
-while286:
+end268:
+while289:
 	CMPQ         16(SP), $0x00000001
-	JL           end287
+	JL           end290
 	MOVQ         16(SP), DI
 	SUBQ         $0x00000000, DI
 	VMOVQ        DI, X0
@@ -5303,9 +5337,9 @@ while286:
 	MOVQ         8(SP), R8
 	MOVQ         rows+24(FP), R9
 
-while288:
+while291:
 	CMPQ R9, $0x00000008
-	JL   end289
+	JL   end292
 
 	// A tile of 8 rows and 1 vectors.
 	VXORPD Y1, Y1, Y1
@@ -5322,7 +5356,7 @@ while288:
 	LEAQ   (R12)(AX*4), R12
 	MOVQ   inner+32(FP), R13
 
-repeat290:
+repeat293:
 	VMASKMOVPD   (R10), Y0, Y9
 	VBROADCASTSD (R11), Y10
 	VFMADD231PD  Y9, Y10, Y1
@@ -5344,11 +5378,11 @@ repeat290:
 	ADDQ         DX, R12
 	ADDQ         BX, R10
 	DECQ         R13
-	JNZ          repeat290
+	JNZ          repeat293
 	LEAQ         (DI)(AX*8), DI
 	VBROADCASTSD scale+80(FP), Y10
 	CMPB         add+88(FP), $0x00
-	JNE          else291
+	JNE          else294
 	VMULPD       Y10, Y1, Y1
 	VMASKMOVPD   Y1, Y0, (R8)
 	ADDQ         SI, R8
@@ -5373,9 +5407,9 @@ repeat290:
 	VMULPD       Y10, Y8, Y8
 	VMASKMOVPD   Y8, Y0, (R8)
 	ADDQ         SI, R8
-	JMP          end292
+	JMP          end295
 
-else291:
+else294:
 	MOVQ        R8, R10
 	VMASKMOVPD  (R10), Y0, Y9
 	VFMADD213PD Y9, Y10, Y1
@@ -5418,14 +5452,14 @@ else291:
 	VMASKMOVPD  Y8, Y0, (R8)
 	ADDQ        SI, R8
 
-end292:
+end295:
 	SUBQ $0x00000008, R9
-	JMP  while288
+	JMP  while291
 
-end289:
-while293:
+end292:
+while296:
 	CMPQ R9, $0x00000004
-	JL   end294
+	JL   end297
 
 	// A tile of 4 rows and 1 vectors.
 	VXORPD Y1, Y1, Y1
@@ -5436,7 +5470,7 @@ while293:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat295:
+repeat298:
 	VMASKMOVPD   (R10), Y0, Y5
 	VBROADCASTSD (R11), Y6
 	VFMADD231PD  Y5, Y6, Y1
@@ -5449,11 +5483,11 @@ repeat295:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat295
+	JNZ          repeat298
 	LEAQ         (DI)(AX*4), DI
 	VBROADCASTSD scale+80(FP), Y6
 	CMPB         add+88(FP), $0x00
-	JNE          else296
+	JNE          else299
 	VMULPD       Y6, Y1, Y1
 	VMASKMOVPD   Y1, Y0, (R8)
 	ADDQ         SI, R8
@@ -5466,9 +5500,9 @@ repeat295:
 	VMULPD       Y6, Y4, Y4
 	VMASKMOVPD   Y4, Y0, (R8)
 	ADDQ         SI, R8
-	JMP          end297
+	JMP          end300
 
-else296:
+else299:
 	MOVQ        R8, R10
 	VMASKMOVPD  (R10), Y0, Y5
 	VFMADD213PD Y5, Y6, Y1
@@ -5491,14 +5525,14 @@ else296:
 	VMASKMOVPD  Y4, Y0, (R8)
 	ADDQ        SI, R8
 
-end297:
+end300:
 	SUBQ $0x00000004, R9
-	JMP  while293
+	JMP  while296
 
-end294:
-while298:
+end297:
+while301:
 	CMPQ R9, $0x00000002
-	JL   end299
+	JL   end302
 
 	// A tile of 2 rows and 1 vectors.
 	VXORPD Y1, Y1, Y1
@@ -5507,7 +5541,7 @@ while298:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat300:
+repeat303:
 	VMASKMOVPD   (R10), Y0, Y3
 	VBROADCASTSD (R11), Y4
 	VFMADD231PD  Y3, Y4, Y1
@@ -5516,20 +5550,20 @@ repeat300:
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat300
+	JNZ          repeat303
 	LEAQ         (DI)(AX*2), DI
 	VBROADCASTSD scale+80(FP), Y4
 	CMPB         add+88(FP), $0x00
-	JNE          else301
+	JNE          else304
 	VMULPD       Y4, Y1, Y1
 	VMASKMOVPD   Y1, Y0, (R8)
 	ADDQ         SI, R8
 	VMULPD       Y4, Y2, Y2
 	VMASKMOVPD   Y2, Y0, (R8)
 	ADDQ         SI, R8
-	JMP          end302
+	JMP          end305
 
-else301:
+else304:
 	MOVQ        R8, R10
 	VMASKMOVPD  (R10), Y0, Y3
 	VFMADD213PD Y3, Y4, Y1
@@ -5542,14 +5576,14 @@ else301:
 	VMASKMOVPD  Y2, Y0, (R8)
 	ADDQ        SI, R8
 
-end302:
+end305:
 	SUBQ $0x00000002, R9
-	JMP  while298
+	JMP  while301
 
-end299:
-while303:
+end302:
+while306:
 	CMPQ R9, $0x00000001
-	JL   end304
+	JL   end307
 
 	// A tile of 1 rows and 1 vectors.
 	VXORPD Y1, Y1, Y1
@@ -5557,24 +5591,24 @@ while303:
 	MOVQ   DI, R11
 	MOVQ   inner+32(FP), R12
 
-repeat305:
+repeat308:
 	VMASKMOVPD   (R10), Y0, Y2
 	VBROADCASTSD (R11), Y3
 	VFMADD231PD  Y2, Y3, Y1
 	ADDQ         DX, R11
 	ADDQ         BX, R10
 	DECQ         R12
-	JNZ          repeat305
+	JNZ          repeat308
 	LEAQ         (DI)(AX*1), DI
 	VBROADCASTSD scale+80(FP), Y3
 	CMPB         add+88(FP), $0x00
-	JNE          else306
+	JNE          else309
 	VMULPD       Y3, Y1, Y1
 	VMASKMOVPD   Y1, Y0, (R8)
 	ADDQ         SI, R8
-	JMP          end307
+	JMP          end310
 
-else306:
+else309:
 	MOVQ        R8, R10
 	VMASKMOVPD  (R10), Y0, Y2
 	VFMADD213PD Y2, Y3, Y1
@@ -5582,17 +5616,17 @@ else306:
 	VMASKMOVPD  Y1, Y0, (R8)
 	ADDQ        SI, R8
 
-end307:
+end310:
 	SUBQ $0x00000001, R9
-	JMP  while303
+	JMP  while306
 
-end304:
+end307:
 	ADDQ $0x00000020, 8(SP)
 	ADDQ $0x00000020, (SP)
 	SUBQ $0x00000004, 16(SP)
-	JMP  while286
+	JMP  while289
 
-end287:
+end290:
 	VZEROUPPER
 	RET
 
@@ -5610,9 +5644,9 @@ TEXT ·extendedProductAVX2(SB), NOSPLIT, $0-72
 	MOVQ cols+48(FP), DI
 	XORQ R8, R8
 
-while308:
+while311:
 	CMPQ         DI, $0x00000001
-	JL           end309
+	JL           end312
 	VMOVQ        DI, X0
 	VPBROADCASTQ X0, Y0
 	VPCMPGTQ     counting<>+0(SB), Y0, Y0
@@ -5620,7 +5654,7 @@ while308:
 	MOVQ         R8, R10
 	MOVQ         rows+32(FP), R11
 
-repeat310:
+repeat313:
 	VMASKMOVPD (DX)(R10*1), Y0, Y1
 	VMASKMOVPD (BX)(R10*1), Y0, Y2
 	MOVQ       R9, R12
@@ -5628,7 +5662,7 @@ repeat310:
 	ADDQ       R8, R13
 	MOVQ       inner+40(FP), R14
 
-repeat311:
+repeat314:
 	VMASKMOVPD   (R13), Y0, Y3
 	VBROADCASTSD (R12), Y4
 	VMULPD       Y3, Y4, Y5
@@ -5645,18 +5679,18 @@ repeat311:
 	ADDQ        AX, R12
 	ADDQ        CX, R13
 	DECQ        R14
-	JNZ         repeat311
+	JNZ         repeat314
 	VMASKMOVPD  Y1, Y0, (DX)(R10*1)
 	VMASKMOVPD  Y2, Y0, (BX)(R10*1)
 	ADDQ        SI, R9
 	ADDQ        CX, R10
 	DECQ        R11
-	JNZ         repeat310
+	JNZ         repeat313
 	ADDQ        $0x00000020, R8
 	SUBQ        $0x00000004, DI
-	JMP         while308
+	JMP         while311
 
-end309:
+end312:
 	VZEROUPPER
 	RET
 
@@ -5670,9 +5704,9 @@ TEXT ·combineAVX2(SB), NOSPLIT, $0-48
 	VBROADCASTSD alpha+32(FP), Y0
 	VBROADCASTSD beta+40(FP), Y1
 
-while312:
+while315:
 	CMPQ        BX, $0x00000004
-	JL          end313
+	JL          end316
 	VMOVUPD     (CX), Y2
 	VMOVUPD     (DX), Y3
 	VMULPD      Y0, Y2, Y2
@@ -5682,12 +5716,12 @@ while312:
 	ADDQ        $0x00000020, CX
 	ADDQ        $0x00000020, DX
 	SUBQ        $0x00000004, BX
-	JMP         while312
+	JMP         while315
 
-end313:
-while314:
+end316:
+while317:
 	CMPQ         BX, $0x00000001
-	JL           end315
+	JL           end318
 	VMOVQ        BX, X4
 	VPBROADCASTQ X4, Y4
 	VPCMPGTQ     counting<>+0(SB), Y4, Y4
@@ -5700,9 +5734,9 @@ while314:
 	ADDQ         $0x00000020, CX
 	ADDQ         $0x00000020, DX
 	SUBQ         $0x00000004, BX
-	JMP          while314
+	JMP          while317
 
-end315:
+end318:
 	VZEROUPPER
 	RET
 
@@ -5722,9 +5756,9 @@ TEXT ·laneProductAVX2(SB), NOSPLIT, $56-104
 	MOVQ $0x00000000, DI
 	MOVQ DI, 16(SP)
 
-while316:
+while319:
 	CMPQ   (SP), $0x00000004
-	JL     end317
+	JL     end320
 	MOVQ   8(SP), DI
 	MOVQ   16(SP), R8
 	IMUL3Q $0x00000004, BX, R9
@@ -5732,9 +5766,9 @@ while316:
 	MOVQ   cols+48(FP), R9
 	MOVQ   R9, 24(SP)
 
-while318:
+while321:
 	CMPQ 24(SP), $0x00000002
-	JL   end319
+	JL   end322
 
 	// A tile of 4 rows and 2 columns.
 	VXORPD Y3, Y3, Y3
@@ -5749,7 +5783,7 @@ while318:
 	MOVQ   DI, R10
 	MOVQ   inner+40(FP), R11
 
-repeat320:
+repeat323:
 	VMOVUPD      (R10), Y0
 	VMOVUPD      (R10)(DX*1), Y1
 	VMOVUPD      (R9), Y2
@@ -5767,10 +5801,10 @@ repeat320:
 	ADDQ         aCol+72(FP), R9
 	ADDQ         bRow+80(FP), R10
 	DECQ         R11
-	JNZ          repeat320
+	JNZ          repeat323
 	VBROADCASTSD scale+96(FP), Y2
 	CMPQ         start+8(FP), $0x00
-	JNE          else321
+	JNE          else324
 	VMULPD       Y2, Y3, Y3
 	VMULPD       Y2, Y4, Y4
 	VMULPD       Y2, Y5, Y5
@@ -5779,9 +5813,9 @@ repeat320:
 	VMULPD       Y2, Y8, Y8
 	VMULPD       Y2, Y9, Y9
 	VMULPD       Y2, Y10, Y10
-	JMP          end322
+	JMP          end325
 
-else321:
+else324:
 	MOVQ        start+8(FP), R9
 	ADDQ        R8, R9
 	VFMADD213PD (R9), Y2, Y3
@@ -5797,7 +5831,7 @@ else321:
 	VFMADD213PD 64(R9), Y2, Y10
 	ADDQ        BX, R9
 
-end322:
+end325:
 	MOVQ    dst+0(FP), R9
 	ADDQ    R8, R9
 	VMOVUPD Y3, (R9)
@@ -5815,12 +5849,12 @@ end322:
 	ADDQ    $0x00000080, R8
 	LEAQ    (DI)(DX*2), DI
 	SUBQ    $0x00000002, 24(SP)
-	JMP     while318
+	JMP     while321
 
-end319:
-while323:
+end322:
+while326:
 	CMPQ 24(SP), $0x00000001
-	JL   end324
+	JL   end327
 
 	// A tile of 4 rows and 1 columns.
 	VXORPD Y2, Y2, Y2
@@ -5831,7 +5865,7 @@ while323:
 	MOVQ   DI, R10
 	MOVQ   inner+40(FP), R11
 
-repeat325:
+repeat328:
 	VMOVUPD      (R10), Y0
 	VMOVUPD      (R9), Y1
 	VFMADD231PD  Y0, Y1, Y2
@@ -5844,17 +5878,17 @@ repeat325:
 	ADDQ         aCol+72(FP), R9
 	ADDQ         bRow+80(FP), R10
 	DECQ         R11
-	JNZ          repeat325
+	JNZ          repeat328
 	VBROADCASTSD scale+96(FP), Y1
 	CMPQ         start+8(FP), $0x00
-	JNE          else326
+	JNE          else329
 	VMULPD       Y1, Y2, Y2
 	VMULPD       Y1, Y3, Y3
 	VMULPD       Y1, Y4, Y4
 	VMULPD       Y1, Y5, Y5
-	JMP          end327
+	JMP          end330
 
-else326:
+else329:
 	MOVQ        start+8(FP), R9
 	ADDQ        R8, R9
 	VFMADD213PD (R9), Y1, Y2
@@ -5866,7 +5900,7 @@ else326:
 	VFMADD213PD (R9), Y1, Y5
 	ADDQ        BX, R9
 
-end327:
+end330:
 	MOVQ    dst+0(FP), R9
 	ADDQ    R8, R9
 	VMOVUPD Y2, (R9)
@@ -5880,17 +5914,17 @@ end327:
 	ADDQ    $0x00000040, R8
 	LEAQ    (DI)(DX*1), DI
 	SUBQ    $0x00000001, 24(SP)
-	JMP     while323
+	JMP     while326
 
-end324:
+end327:
 	LEAQ (SI)(AX*4), SI
 	SUBQ $0x00000004, (SP)
-	JMP  while316
+	JMP  while319
 
-end317:
-while328:
+end320:
+while331:
 	CMPQ   (SP), $0x00000003
-	JL     end329
+	JL     end332
 	MOVQ   8(SP), DI
 	MOVQ   16(SP), R8
 	IMUL3Q $0x00000003, BX, R9
@@ -5898,9 +5932,9 @@ while328:
 	MOVQ   cols+48(FP), R9
 	MOVQ   R9, 32(SP)
 
-while330:
+while333:
 	CMPQ 32(SP), $0x00000002
-	JL   end331
+	JL   end334
 
 	// A tile of 3 rows and 2 columns.
 	VXORPD Y3, Y3, Y3
@@ -5913,7 +5947,7 @@ while330:
 	MOVQ   DI, R10
 	MOVQ   inner+40(FP), R11
 
-repeat332:
+repeat335:
 	VMOVUPD      (R10), Y0
 	VMOVUPD      (R10)(DX*1), Y1
 	VMOVUPD      (R9), Y2
@@ -5928,19 +5962,19 @@ repeat332:
 	ADDQ         aCol+72(FP), R9
 	ADDQ         bRow+80(FP), R10
 	DECQ         R11
-	JNZ          repeat332
+	JNZ          repeat335
 	VBROADCASTSD scale+96(FP), Y2
 	CMPQ         start+8(FP), $0x00
-	JNE          else333
+	JNE          else336
 	VMULPD       Y2, Y3, Y3
 	VMULPD       Y2, Y4, Y4
 	VMULPD       Y2, Y5, Y5
 	VMULPD       Y2, Y6, Y6
 	VMULPD       Y2, Y7, Y7
 	VMULPD       Y2, Y8, Y8
-	JMP          end334
+	JMP          end337
 
-else333:
+else336:
 	MOVQ        start+8(FP), R9
 	ADDQ        R8, R9
 	VFMADD213PD (R9), Y2, Y3
@@ -5953,7 +5987,7 @@ else333:
 	VFMADD213PD 64(R9), Y2, Y8
 	ADDQ        BX, R9
 
-end334:
+end337:
 	MOVQ    dst+0(FP), R9
 	ADDQ    R8, R9
 	VMOVUPD Y3, (R9)
@@ -5968,12 +6002,12 @@ end334:
 	ADDQ    $0x00000080, R8
 	LEAQ    (DI)(DX*2), DI
 	SUBQ    $0x00000002, 32(SP)
-	JMP     while330
+	JMP     while333
 
-end331:
-while335:
+end334:
+while338:
 	CMPQ 32(SP), $0x00000001
-	JL   end336
+	JL   end339
 
 	// A tile of 3 rows and 1 columns.
 	VXORPD Y2, Y2, Y2
@@ -5983,7 +6017,7 @@ while335:
 	MOVQ   DI, R10
 	MOVQ   inner+40(FP), R11
 
-repeat337:
+repeat340:
 	VMOVUPD      (R10), Y0
 	VMOVUPD      (R9), Y1
 	VFMADD231PD  Y0, Y1, Y2
@@ -5994,16 +6028,16 @@ repeat337:
 	ADDQ         aCol+72(FP), R9
 	ADDQ         bRow+80(FP), R10
 	DECQ         R11
-	JNZ          repeat337
+	JNZ          repeat340
 	VBROADCASTSD scale+96(FP), Y1
 	CMPQ         start+8(FP), $0x00
-	JNE          else338
+	JNE          else341
 	VMULPD       Y1, Y2, Y2
 	VMULPD       Y1, Y3, Y3
 	VMULPD       Y1, Y4, Y4
-	JMP          end339
+	JMP          end342
 
-else338:
+else341:
 	MOVQ        start+8(FP), R9
 	ADDQ        R8, R9
 	VFMADD213PD (R9), Y1, Y2
@@ -6013,7 +6047,7 @@ else338:
 	VFMADD213PD (R9), Y1, Y4
 	ADDQ        BX, R9
 
-end339:
+end342:
 	MOVQ    dst+0(FP), R9
 	ADDQ    R8, R9
 	VMOVUPD Y2, (R9)
@@ -6025,17 +6059,17 @@ end339:
 	ADDQ    $0x00000040, R8
 	LEAQ    (DI)(DX*1), DI
 	SUBQ    $0x00000001, 32(SP)
-	JMP     while335
+	JMP     while338
 
-end336:
+end339:
 	LEAQ (SI)(CX*1), SI
 	SUBQ $0x00000003, (SP)
-	JMP  while328
+	JMP  while331
 
-end329:
-while340:
+end332:
+while343:
 	CMPQ   (SP), $0x00000002
-	JL     end341
+	JL     end344
 	MOVQ   8(SP), CX
 	MOVQ   16(SP), DI
 	IMUL3Q $0x00000002, BX, R8
@@ -6043,9 +6077,9 @@ while340:
 	MOVQ   cols+48(FP), R8
 	MOVQ   R8, 40(SP)
 
-while342:
+while345:
 	CMPQ 40(SP), $0x00000002
-	JL   end343
+	JL   end346
 
 	// A tile of 2 rows and 2 columns.
 	VXORPD Y3, Y3, Y3
@@ -6056,7 +6090,7 @@ while342:
 	MOVQ   CX, R9
 	MOVQ   inner+40(FP), R10
 
-repeat344:
+repeat347:
 	VMOVUPD      (R9), Y0
 	VMOVUPD      (R9)(DX*1), Y1
 	VMOVUPD      (R8), Y2
@@ -6068,17 +6102,17 @@ repeat344:
 	ADDQ         aCol+72(FP), R8
 	ADDQ         bRow+80(FP), R9
 	DECQ         R10
-	JNZ          repeat344
+	JNZ          repeat347
 	VBROADCASTSD scale+96(FP), Y2
 	CMPQ         start+8(FP), $0x00
-	JNE          else345
+	JNE          else348
 	VMULPD       Y2, Y3, Y3
 	VMULPD       Y2, Y4, Y4
 	VMULPD       Y2, Y5, Y5
 	VMULPD       Y2, Y6, Y6
-	JMP          end346
+	JMP          end349
 
-else345:
+else348:
 	MOVQ        start+8(FP), R8
 	ADDQ        DI, R8
 	VFMADD213PD (R8), Y2, Y3
@@ -6088,7 +6122,7 @@ else345:
 	VFMADD213PD 64(R8), Y2, Y6
 	ADDQ        BX, R8
 
-end346:
+end349:
 	MOVQ    dst+0(FP), R8
 	ADDQ    DI, R8
 	VMOVUPD Y3, (R8)
@@ -6100,12 +6134,12 @@ end346:
 	ADDQ    $0x00000080, DI
 	LEAQ    (CX)(DX*2), CX
 	SUBQ    $0x00000002, 40(SP)
-	JMP     while342
+	JMP     while345
 
-end343:
-while347:
+end346:
+while350:
 	CMPQ 40(SP), $0x00000001
-	JL   end348
+	JL   end351
 
 	// A tile of 2 rows and 1 columns.
 	VXORPD Y2, Y2, Y2
@@ -6114,7 +6148,7 @@ while347:
 	MOVQ   CX, R9
 	MOVQ   inner+40(FP), R10
 
-repeat349:
+repeat352:
 	VMOVUPD      (R9), Y0
 	VMOVUPD      (R8), Y1
 	VFMADD231PD  Y0, Y1, Y2
@@ -6123,15 +6157,15 @@ repeat349:
 	ADDQ         aCol+72(FP), R8
 	ADDQ         bRow+80(FP), R9
 	DECQ         R10
-	JNZ          repeat349
+	JNZ          repeat352
 	VBROADCASTSD scale+96(FP), Y1
 	CMPQ         start+8(FP), $0x00
-	JNE          else350
+	JNE          else353
 	VMULPD       Y1, Y2, Y2
 	VMULPD       Y1, Y3, Y3
-	JMP          end351
+	JMP          end354
 
-else350:
+else353:
 	MOVQ        start+8(FP), R8
 	ADDQ        DI, R8
 	VFMADD213PD (R8), Y1, Y2
@@ -6139,7 +6173,7 @@ else350:
 	VFMADD213PD (R8), Y1, Y3
 	ADDQ        BX, R8
 
-end351:
+end354:
 	MOVQ    dst+0(FP), R8
 	ADDQ    DI, R8
 	VMOVUPD Y2, (R8)
@@ -6149,17 +6183,17 @@ end351:
 	ADDQ    $0x00000040, DI
 	LEAQ    (CX)(DX*1), CX
 	SUBQ    $0x00000001, 40(SP)
-	JMP     while347
+	JMP     while350
 
-end348:
+end351:
 	LEAQ (SI)(AX*2), SI
 	SUBQ $0x00000002, (SP)
-	JMP  while340
+	JMP  while343
 
-end341:
-while352:
+end344:
+while355:
 	CMPQ   (SP), $0x00000001
-	JL     end353
+	JL     end356
 	MOVQ   8(SP), CX
 	MOVQ   16(SP), DI
 	IMUL3Q $0x00000001, BX, R8
@@ -6167,9 +6201,9 @@ while352:
 	MOVQ   cols+48(FP), R8
 	MOVQ   R8, 48(SP)
 
-while354:
+while357:
 	CMPQ 48(SP), $0x00000002
-	JL   end355
+	JL   end358
 
 	// A tile of 1 rows and 2 columns.
 	VXORPD Y3, Y3, Y3
@@ -6178,7 +6212,7 @@ while354:
 	MOVQ   CX, R9
 	MOVQ   inner+40(FP), R10
 
-repeat356:
+repeat359:
 	VMOVUPD      (R9), Y0
 	VMOVUPD      (R9)(DX*1), Y1
 	VMOVUPD      (R8), Y2
@@ -6187,22 +6221,22 @@ repeat356:
 	ADDQ         aCol+72(FP), R8
 	ADDQ         bRow+80(FP), R9
 	DECQ         R10
-	JNZ          repeat356
+	JNZ          repeat359
 	VBROADCASTSD scale+96(FP), Y2
 	CMPQ         start+8(FP), $0x00
-	JNE          else357
+	JNE          else360
 	VMULPD       Y2, Y3, Y3
 	VMULPD       Y2, Y4, Y4
-	JMP          end358
+	JMP          end361
 
-else357:
+else360:
 	MOVQ        start+8(FP), R8
 	ADDQ        DI, R8
 	VFMADD213PD (R8), Y2, Y3
 	VFMADD213PD 64(R8), Y2, Y4
 	ADDQ        BX, R8
 
-end358:
+end361:
 	MOVQ    dst+0(FP), R8
 	ADDQ    DI, R8
 	VMOVUPD Y3, (R8)
@@ -6211,12 +6245,12 @@ end358:
 	ADDQ    $0x00000080, DI
 	LEAQ    (CX)(DX*2), CX
 	SUBQ    $0x00000002, 48(SP)
-	JMP     while354
+	JMP     while357
 
-end355:
-while359:
+end358:
+while362:
 	CMPQ 48(SP), $0x00000001
-	JL   end360
+	JL   end363
 
 	// A tile of 1 rows and 1 columns.
 	VXORPD Y2, Y2, Y2
@@ -6224,27 +6258,27 @@ while359:
 	MOVQ   CX, R9
 	MOVQ   inner+40(FP), R10
 
-repeat361:
+repeat364:
 	VMOVUPD      (R9), Y0
 	VMOVUPD      (R8), Y1
 	VFMADD231PD  Y0, Y1, Y2
 	ADDQ         aCol+72(FP), R8
 	ADDQ         bRow+80(FP), R9
 	DECQ         R10
-	JNZ          repeat361
+	JNZ          repeat364
 	VBROADCASTSD scale+96(FP), Y1
 	CMPQ         start+8(FP), $0x00
-	JNE          else362
+	JNE          else365
 	VMULPD       Y1, Y2, Y2
-	JMP          end363
+	JMP          end366
 
-else362:
+else365:
 	MOVQ        start+8(FP), R8
 	ADDQ        DI, R8
 	VFMADD213PD (R8), Y1, Y2
 	ADDQ        BX, R8
 
-end363:
+end366:
 	MOVQ    dst+0(FP), R8
 	ADDQ    DI, R8
 	VMOVUPD Y2, (R8)
@@ -6252,14 +6286,14 @@ end363:
 	ADDQ    $0x00000040, DI
 	LEAQ    (CX)(DX*1), CX
 	SUBQ    $0x00000001, 48(SP)
-	JMP     while359
+	JMP     while362
 
-end360:
+end363:
 	LEAQ (SI)(AX*1), SI
 	SUBQ $0x00000001, (SP)
-	JMP  while352
+	JMP  while355
 
-end353:
+end356:
 	VZEROUPPER
 	RET
 
@@ -6279,9 +6313,9 @@ TEXT ·laneSymmetricProductAVX2(SB), NOSPLIT, $56-104
 	MOVQ $0x00000000, R8
 	MOVQ R8, 16(SP)
 
-while364:
+while367:
 	CMPQ   (SP), $0x00000004
-	JL     end365
+	JL     end368
 	MOVQ   8(SP), R8
 	MOVQ   16(SP), R9
 	IMUL3Q $0x00000004, SI, R10
@@ -6305,7 +6339,7 @@ while364:
 	MOVQ   R8, R12
 	MOVQ   inner+40(FP), R13
 
-repeat366:
+repeat369:
 	VMOVUPD      (R12), Y0
 	VMOVUPD      (R12)(DX*1), Y1
 	VMOVUPD      (R12)(DX*2), Y2
@@ -6327,10 +6361,10 @@ repeat366:
 	ADDQ         aCol+72(FP), R11
 	ADDQ         bRow+80(FP), R12
 	DECQ         R13
-	JNZ          repeat366
+	JNZ          repeat369
 	VBROADCASTSD scale+96(FP), Y4
 	CMPQ         start+8(FP), $0x00
-	JNE          else367
+	JNE          else370
 	VMULPD       Y4, Y5, Y5
 	VMULPD       Y4, Y6, Y6
 	VMULPD       Y4, Y7, Y7
@@ -6341,9 +6375,9 @@ repeat366:
 	VMULPD       Y4, Y12, Y12
 	VMULPD       Y4, Y13, Y13
 	VMULPD       Y4, Y14, Y14
-	JMP          end368
+	JMP          end371
 
-else367:
+else370:
 	MOVQ        start+8(FP), R11
 	ADDQ        R9, R11
 	VFMADD213PD (R11), Y4, Y5
@@ -6361,7 +6395,7 @@ else367:
 	VFMADD213PD 192(R11), Y4, Y14
 	ADDQ        SI, R11
 
-end368:
+end371:
 	MOVQ    dst+0(FP), R11
 	ADDQ    R9, R11
 	VMOVUPD Y5, (R11)
@@ -6402,9 +6436,9 @@ end368:
 	MOVQ    R11, 24(SP)
 	SUBQ    $0x00000004, 24(SP)
 
-while369:
+while372:
 	CMPQ 24(SP), $0x00000002
-	JL   end370
+	JL   end373
 
 	// A tile of 4 rows and 2 columns.
 	VXORPD Y3, Y3, Y3
@@ -6419,7 +6453,7 @@ while369:
 	MOVQ   R8, R12
 	MOVQ   inner+40(FP), R13
 
-repeat371:
+repeat374:
 	VMOVUPD      (R12), Y0
 	VMOVUPD      (R12)(DX*1), Y1
 	VMOVUPD      (R11), Y2
@@ -6437,10 +6471,10 @@ repeat371:
 	ADDQ         aCol+72(FP), R11
 	ADDQ         bRow+80(FP), R12
 	DECQ         R13
-	JNZ          repeat371
+	JNZ          repeat374
 	VBROADCASTSD scale+96(FP), Y2
 	CMPQ         start+8(FP), $0x00
-	JNE          else372
+	JNE          else375
 	VMULPD       Y2, Y3, Y3
 	VMULPD       Y2, Y4, Y4
 	VMULPD       Y2, Y5, Y5
@@ -6449,9 +6483,9 @@ repeat371:
 	VMULPD       Y2, Y8, Y8
 	VMULPD       Y2, Y9, Y9
 	VMULPD       Y2, Y10, Y10
-	JMP          end373
+	JMP          end376
 
-else372:
+else375:
 	MOVQ        start+8(FP), R11
 	ADDQ        R9, R11
 	VFMADD213PD (R11), Y2, Y3
@@ -6467,7 +6501,7 @@ else372:
 	VFMADD213PD 64(R11), Y2, Y10
 	ADDQ        SI, R11
 
-end373:
+end376:
 	MOVQ    dst+0(FP), R11
 	ADDQ    R9, R11
 	VMOVUPD Y3, (R11)
@@ -6499,12 +6533,12 @@ end373:
 	ADDQ    $0x00000080, R9
 	LEAQ    (R8)(DX*2), R8
 	SUBQ    $0x00000002, 24(SP)
-	JMP     while369
+	JMP     while372
 
-end370:
-while374:
+end373:
+while377:
 	CMPQ 24(SP), $0x00000001
-	JL   end375
+	JL   end378
 
 	// A tile of 4 rows and 1 columns.
 	VXORPD Y2, Y2, Y2
@@ -6515,7 +6549,7 @@ while374:
 	MOVQ   R8, R12
 	MOVQ   inner+40(FP), R13
 
-repeat376:
+repeat379:
 	VMOVUPD      (R12), Y0
 	VMOVUPD      (R11), Y1
 	VFMADD231PD  Y0, Y1, Y2
@@ -6528,17 +6562,17 @@ repeat376:
 	ADDQ         aCol+72(FP), R11
 	ADDQ         bRow+80(FP), R12
 	DECQ         R13
-	JNZ          repeat376
+	JNZ          repeat379
 	VBROADCASTSD scale+96(FP), Y1
 	CMPQ         start+8(FP), $0x00
-	JNE          else377
+	JNE          else380
 	VMULPD       Y1, Y2, Y2
 	VMULPD       Y1, Y3, Y3
 	VMULPD       Y1, Y4, Y4
 	VMULPD       Y1, Y5, Y5
-	JMP          end378
+	JMP          end381
 
-else377:
+else380:
 	MOVQ        start+8(FP), R11
 	ADDQ        R9, R11
 	VFMADD213PD (R11), Y1, Y2
@@ -6550,7 +6584,7 @@ else377:
 	VFMADD213PD (R11), Y1, Y5
 	ADDQ        SI, R11
 
-end378:
+end381:
 	MOVQ    dst+0(FP), R11
 	ADDQ    R9, R11
 	VMOVUPD Y2, (R11)
@@ -6572,17 +6606,17 @@ end378:
 	ADDQ    $0x00000040, R9
 	LEAQ    (R8)(DX*1), R8
 	SUBQ    $0x00000001, 24(SP)
-	JMP     while374
+	JMP     while377
 
-end375:
+end378:
 	LEAQ (DI)(AX*4), DI
 	SUBQ $0x00000004, (SP)
-	JMP  while364
+	JMP  while367
 
-end365:
-while379:
+end368:
+while382:
 	CMPQ   (SP), $0x00000003
-	JL     end380
+	JL     end383
 	MOVQ   8(SP), R8
 	MOVQ   16(SP), R9
 	IMUL3Q $0x00000003, SI, R10
@@ -6602,7 +6636,7 @@ while379:
 	MOVQ   R8, R12
 	MOVQ   inner+40(FP), R13
 
-repeat381:
+repeat384:
 	VMOVUPD      (R12), Y0
 	VMOVUPD      (R12)(DX*1), Y1
 	VMOVUPD      (R12)(DX*2), Y2
@@ -6618,19 +6652,19 @@ repeat381:
 	ADDQ         aCol+72(FP), R11
 	ADDQ         bRow+80(FP), R12
 	DECQ         R13
-	JNZ          repeat381
+	JNZ          repeat384
 	VBROADCASTSD scale+96(FP), Y3
 	CMPQ         start+8(FP), $0x00
-	JNE          else382
+	JNE          else385
 	VMULPD       Y3, Y4, Y4
 	VMULPD       Y3, Y5, Y5
 	VMULPD       Y3, Y6, Y6
 	VMULPD       Y3, Y7, Y7
 	VMULPD       Y3, Y8, Y8
 	VMULPD       Y3, Y9, Y9
-	JMP          end383
+	JMP          end386
 
-else382:
+else385:
 	MOVQ        start+8(FP), R11
 	ADDQ        R9, R11
 	VFMADD213PD (R11), Y3, Y4
@@ -6643,7 +6677,7 @@ else382:
 	VFMADD213PD 128(R11), Y3, Y9
 	ADDQ        SI, R11
 
-end383:
+end386:
 	MOVQ    dst+0(FP), R11
 	ADDQ    R9, R11
 	VMOVUPD Y4, (R11)
@@ -6675,12 +6709,12 @@ end383:
 	SUBQ    $0x00000003, 32(SP)
 	LEAQ    (DI)(CX*1), DI
 	SUBQ    $0x00000003, (SP)
-	JMP     while379
+	JMP     while382
 
-end380:
-while384:
+end383:
+while387:
 	CMPQ   (SP), $0x00000002
-	JL     end385
+	JL     end388
 	MOVQ   8(SP), CX
 	MOVQ   16(SP), BX
 	IMUL3Q $0x00000002, SI, R8
@@ -6697,7 +6731,7 @@ while384:
 	MOVQ   CX, R10
 	MOVQ   inner+40(FP), R11
 
-repeat386:
+repeat389:
 	VMOVUPD      (R10), Y0
 	VMOVUPD      (R10)(DX*1), Y1
 	VMOVUPD      (R9), Y2
@@ -6708,16 +6742,16 @@ repeat386:
 	ADDQ         aCol+72(FP), R9
 	ADDQ         bRow+80(FP), R10
 	DECQ         R11
-	JNZ          repeat386
+	JNZ          repeat389
 	VBROADCASTSD scale+96(FP), Y2
 	CMPQ         start+8(FP), $0x00
-	JNE          else387
+	JNE          else390
 	VMULPD       Y2, Y3, Y3
 	VMULPD       Y2, Y4, Y4
 	VMULPD       Y2, Y5, Y5
-	JMP          end388
+	JMP          end391
 
-else387:
+else390:
 	MOVQ        start+8(FP), R9
 	ADDQ        BX, R9
 	VFMADD213PD (R9), Y2, Y3
@@ -6726,7 +6760,7 @@ else387:
 	VFMADD213PD 64(R9), Y2, Y5
 	ADDQ        SI, R9
 
-end388:
+end391:
 	MOVQ    dst+0(FP), R9
 	ADDQ    BX, R9
 	VMOVUPD Y3, (R9)
@@ -6750,12 +6784,12 @@ end388:
 	SUBQ    $0x00000002, 40(SP)
 	LEAQ    (DI)(AX*2), DI
 	SUBQ    $0x00000002, (SP)
-	JMP     while384
+	JMP     while387
 
-end385:
-while389:
+end388:
+while392:
 	CMPQ   (SP), $0x00000001
-	JL     end390
+	JL     end393
 	MOVQ   8(SP), CX
 	MOVQ   16(SP), BX
 	IMUL3Q $0x00000001, SI, R8
@@ -6770,27 +6804,27 @@ while389:
 	MOVQ   CX, R10
 	MOVQ   inner+40(FP), R11
 
-repeat391:
+repeat394:
 	VMOVUPD      (R10), Y0
 	VMOVUPD      (R9), Y1
 	VFMADD231PD  Y0, Y1, Y2
 	ADDQ         aCol+72(FP), R9
 	ADDQ         bRow+80(FP), R10
 	DECQ         R11
-	JNZ          repeat391
+	JNZ          repeat394
 	VBROADCASTSD scale+96(FP), Y1
 	CMPQ         start+8(FP), $0x00
-	JNE          else392
+	JNE          else395
 	VMULPD       Y1, Y2, Y2
-	JMP          end393
+	JMP          end396
 
-else392:
+else395:
 	MOVQ        start+8(FP), R9
 	ADDQ        BX, R9
 	VFMADD213PD (R9), Y1, Y2
 	ADDQ        SI, R9
 
-end393:
+end396:
 	MOVQ    dst+0(FP), R9
 	ADDQ    BX, R9
 	VMOVUPD Y2, (R9)
@@ -6808,9 +6842,9 @@ end393:
 	SUBQ    $0x00000001, 48(SP)
 	LEAQ    (DI)(AX*1), DI
 	SUBQ    $0x00000001, (SP)
-	JMP     while389
+	JMP     while392
 
-end390:
+end393:
 	VZEROUPPER
 	RET
 
@@ -6822,23 +6856,23 @@ TEXT ·laneSquaresAVX2(SB), NOSPLIT, $0-40
 	VXORPD Y0, Y0, Y0
 	MOVQ   side+32(FP), DX
 
-repeat394:
+repeat397:
 	VXORPD Y1, Y1, Y1
 	MOVQ   right+24(FP), BX
 	MOVQ   side+32(FP), SI
 
-repeat395:
+repeat398:
 	VMOVUPD     (AX), Y2
 	VMULPD      (BX), Y2, Y3
 	VFMADD231PD Y2, Y3, Y1
 	ADDQ        $0x00000040, AX
 	ADDQ        $0x00000040, BX
 	DECQ        SI
-	JNZ         repeat395
+	JNZ         repeat398
 	VFMADD231PD (CX), Y1, Y0
 	ADDQ        $0x00000040, CX
 	DECQ        DX
-	JNZ         repeat394
+	JNZ         repeat397
 	MOVQ        dst+0(FP), AX
 	VMOVUPD     Y0, (AX)
 	VZEROUPPER
@@ -6848,7 +6882,7 @@ repeat395:
 // Requires: AVX, FMA3
 TEXT ·laneEliminateAVX2(SB), NOSPLIT, $0-32
 	CMPQ         side+16(FP), $0x04
-	JNE          else396
+	JNE          else399
 	MOVQ         a+0(FP), AX
 	MOVQ         least+8(FP), CX
 	MOVQ         rowBytes+24(FP), DX
@@ -7057,12 +7091,12 @@ TEXT ·laneEliminateAVX2(SB), NOSPLIT, $0-32
 	VFNMADD231PD Y7, Y3, Y8
 	VMOVUPD      Y8, 192(AX)(DX*2)
 	VMOVUPD      Y0, (CX)
-	JMP          end397
+	JMP          end400
 
-else396:
-end397:
+else399:
+end400:
 	CMPQ         side+16(FP), $0x03
-	JNE          else398
+	JNE          else401
 	MOVQ         a+0(FP), AX
 	MOVQ         least+8(FP), CX
 	MOVQ         rowBytes+24(FP), DX
@@ -7158,12 +7192,12 @@ end397:
 	VFNMADD231PD Y6, Y3, Y7
 	VMOVUPD      Y7, 128(AX)(DX*1)
 	VMOVUPD      Y0, (CX)
-	JMP          end399
+	JMP          end402
 
-else398:
-end399:
+else401:
+end402:
 	CMPQ         side+16(FP), $0x02
-	JNE          else400
+	JNE          else403
 	MOVQ         a+0(FP), AX
 	MOVQ         least+8(FP), CX
 	MOVQ         rowBytes+24(FP), DX
@@ -7200,12 +7234,12 @@ end399:
 	VFNMADD231PD Y5, Y3, Y6
 	VMOVUPD      Y6, 64(AX)
 	VMOVUPD      Y0, (CX)
-	JMP          end401
+	JMP          end404
 
-else400:
-end401:
+else403:
+end404:
 	CMPQ         side+16(FP), $0x01
-	JNE          else402
+	JNE          else405
 	MOVQ         a+0(FP), AX
 	MOVQ         least+8(FP), CX
 	MOVQ         rowBytes+24(FP), DX
@@ -7219,10 +7253,44 @@ end401:
 	VMINPD       Y0, Y5, Y0
 	VMOVUPD      Y4, (AX)
 	VMOVUPD      Y0, (CX)
-	JMP          end403
+	JMP          end406
 
-else402:
-end403:
+else405:
+end406:
+	VZEROUPPER
+	RET
+
+// func laneSymmetriseAVX2(x *float64, side int, half float64)
+// Requires: AVX
+TEXT ·laneSymmetriseAVX2(SB), NOSPLIT, $0-24
+	MOVQ         x+0(FP), AX
+	MOVQ         side+8(FP), CX
+	IMUL3Q       $0x00000040, CX, DX
+	DECQ         CX
+	VBROADCASTSD half+16(FP), Y0
+
+while407:
+	CMPQ CX, $0x00000001
+	JL   end408
+	MOVQ AX, BX
+	MOVQ AX, SI
+	MOVQ CX, DI
+
+repeat409:
+	ADDQ    $0x00000040, BX
+	ADDQ    DX, SI
+	VMOVUPD (BX), Y1
+	VADDPD  (SI), Y1, Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, (BX)
+	VMOVUPD Y1, (SI)
+	DECQ    DI
+	JNZ     repeat409
+	LEAQ    64(AX)(DX*1), AX
+	SUBQ    $0x00000001, CX
+	JMP     while407
+
+end408:
 	VZEROUPPER
 	RET
 
@@ -7495,9 +7563,9 @@ TEXT ·matVecAVX2(SB), NOSPLIT, $0-48
 	VPCMPGTQ     counting<>+0(SB), Y0, Y0
 	VBROADCASTSD scale+40(FP), Y1
 
-while404:
+while410:
 	CMPQ   DX, $0x00000004
-	JL     end405
+	JL     end411
 	VXORPD Y4, Y4, Y4
 	VXORPD Y5, Y5, Y5
 	VXORPD Y6, Y6, Y6
@@ -7506,9 +7574,9 @@ while404:
 	MOVQ   x+16(FP), R8
 	MOVQ   cols+32(FP), R9
 
-while406:
+while412:
 	CMPQ        R9, $0x00000004
-	JL          end407
+	JL          end413
 	VMOVUPD     (R8), Y2
 	VMOVUPD     (DI), Y3
 	VFMADD231PD Y3, Y2, Y4
@@ -7521,12 +7589,12 @@ while406:
 	ADDQ        $0x00000020, DI
 	ADDQ        $0x00000020, R8
 	SUBQ        $0x00000004, R9
-	JMP         while406
+	JMP         while412
 
-end407:
-while408:
+end413:
+while414:
 	CMPQ        R9, $0x00000001
-	JL          end409
+	JL          end415
 	VMASKMOVPD  (R8), Y0, Y2
 	VMASKMOVPD  (DI), Y0, Y3
 	VFMADD231PD Y3, Y2, Y4
@@ -7539,9 +7607,9 @@ while408:
 	ADDQ        $0x00000020, DI
 	ADDQ        $0x00000020, R8
 	SUBQ        $0x00000004, R9
-	JMP         while408
+	JMP         while414
 
-end409:
+end415:
 	VHADDPD     Y5, Y4, Y4
 	VHADDPD     Y7, Y6, Y6
 	VPERM2F128  $0x20, Y6, Y4, Y2
@@ -7552,41 +7620,41 @@ end409:
 	LEAQ        (CX)(BX*4), CX
 	ADDQ        $0x00000020, AX
 	SUBQ        $0x00000004, DX
-	JMP         while404
+	JMP         while410
 
-end405:
-while410:
+end411:
+while416:
 	CMPQ   DX, $0x00000001
-	JL     end411
+	JL     end417
 	VXORPD Y8, Y8, Y8
 	MOVQ   CX, SI
 	MOVQ   x+16(FP), DI
 	MOVQ   cols+32(FP), R8
 
-while412:
+while418:
 	CMPQ        R8, $0x00000004
-	JL          end413
+	JL          end419
 	VMOVUPD     (DI), Y2
 	VMOVUPD     (SI), Y3
 	VFMADD231PD Y3, Y2, Y8
 	ADDQ        $0x00000020, SI
 	ADDQ        $0x00000020, DI
 	SUBQ        $0x00000004, R8
-	JMP         while412
+	JMP         while418
 
-end413:
-while414:
+end419:
+while420:
 	CMPQ        R8, $0x00000001
-	JL          end415
+	JL          end421
 	VMASKMOVPD  (DI), Y0, Y2
 	VMASKMOVPD  (SI), Y0, Y3
 	VFMADD231PD Y3, Y2, Y8
 	ADDQ        $0x00000020, SI
 	ADDQ        $0x00000020, DI
 	SUBQ        $0x00000004, R8
-	JMP         while414
+	JMP         while420
 
-end415:
+end421:
 	VHADDPD      Y8, Y8, Y8
 	VEXTRACTF128 $0x01, Y8, X2
 	VADDSD       X2, X8, X2
@@ -7595,9 +7663,9 @@ end415:
 	LEAQ         (CX)(BX*1), CX
 	ADDQ         $0x00000008, AX
 	SUBQ         $0x00000001, DX
-	JMP          while410
+	JMP          while416
 
-end411:
+end417:
 	VZEROUPPER
 	RET
 
@@ -7610,21 +7678,21 @@ TEXT ·maxAbsAVX2(SB), NOSPLIT, $0-32
 	VXORPD       Y1, Y1, Y1
 	VBROADCASTSD magnitude<>+0(SB), Y2
 
-while416:
+while422:
 	CMPQ    CX, $0x00000004
-	JL      end417
+	JL      end423
 	VMOVUPD (AX), Y3
 	VANDPD  Y2, Y3, Y3
 	VMAXPD  Y3, Y0, Y0
 	VADDPD  Y3, Y1, Y1
 	ADDQ    $0x00000020, AX
 	SUBQ    $0x00000004, CX
-	JMP     while416
+	JMP     while422
 
-end417:
-while418:
+end423:
+while424:
 	CMPQ         CX, $0x00000001
-	JL           end419
+	JL           end425
 	VMOVQ        CX, X4
 	VPBROADCASTQ X4, Y4
 	VPCMPGTQ     counting<>+0(SB), Y4, Y4
@@ -7634,9 +7702,9 @@ while418:
 	VADDPD       Y3, Y1, Y1
 	ADDQ         $0x00000020, AX
 	SUBQ         $0x00000004, CX
-	JMP          while418
+	JMP          while424
 
-end419:
+end425:
 	VEXTRACTF128 $0x01, Y0, X3
 	VMAXPD       X3, X0, X0
 	VUNPCKHPD    X0, X0, X3
@@ -7650,30 +7718,33 @@ end419:
 	MOVSD        X1, sum+24(FP)
 	RET
 
-// func transposeAVX2(dst *float64, src *float64, side int)
+// func transposeAVX2(dst *float64, src *float64, rows int, cols int, dstRow int, srcRow int)
 // Requires: AVX
-TEXT ·transposeAVX2(SB), NOSPLIT, $0-24
-	MOVQ side+16(FP), AX
+TEXT ·transposeAVX2(SB), NOSPLIT, $0-48
+	MOVQ dstRow+32(FP), AX
 	SHLQ $0x03, AX
 	LEAQ (AX)(AX*2), CX
-	MOVQ dst+0(FP), DX
-	MOVQ src+8(FP), BX
-	MOVQ side+16(FP), SI
+	MOVQ srcRow+40(FP), DX
+	SHLQ $0x03, DX
+	LEAQ (DX)(DX*2), BX
+	MOVQ dst+0(FP), SI
+	MOVQ src+8(FP), DI
+	MOVQ rows+16(FP), R8
 
-while420:
-	CMPQ SI, $0x00000004
-	JL   end421
-	MOVQ DX, DI
-	MOVQ BX, R8
-	MOVQ side+16(FP), R9
+while426:
+	CMPQ R8, $0x00000004
+	JL   end427
+	MOVQ SI, R9
+	MOVQ DI, R10
+	MOVQ cols+24(FP), R11
 
-while422:
-	CMPQ       R9, $0x00000004
-	JL         end423
-	VMOVUPD    (R8), Y0
-	VMOVUPD    (R8)(AX*1), Y1
-	VMOVUPD    (R8)(AX*2), Y2
-	VMOVUPD    (R8)(CX*1), Y3
+while428:
+	CMPQ       R11, $0x00000004
+	JL         end429
+	VMOVUPD    (R10), Y0
+	VMOVUPD    (R10)(DX*1), Y1
+	VMOVUPD    (R10)(DX*2), Y2
+	VMOVUPD    (R10)(BX*1), Y3
 	VUNPCKLPD  Y1, Y0, Y4
 	VUNPCKHPD  Y1, Y0, Y5
 	VUNPCKLPD  Y3, Y2, Y6
@@ -7682,22 +7753,22 @@ while422:
 	VPERM2F128 $0x31, Y6, Y4, Y2
 	VPERM2F128 $0x20, Y7, Y5, Y1
 	VPERM2F128 $0x31, Y7, Y5, Y3
-	VMOVUPD    Y0, (DI)
-	VMOVUPD    Y1, (DI)(AX*1)
-	VMOVUPD    Y2, (DI)(AX*2)
-	VMOVUPD    Y3, (DI)(CX*1)
-	ADDQ       $0x00000020, R8
-	LEAQ       (DI)(AX*4), DI
-	SUBQ       $0x00000004, R9
-	JMP        while422
+	VMOVUPD    Y0, (R9)
+	VMOVUPD    Y1, (R9)(AX*1)
+	VMOVUPD    Y2, (R9)(AX*2)
+	VMOVUPD    Y3, (R9)(CX*1)
+	ADDQ       $0x00000020, R10
+	LEAQ       (R9)(AX*4), R9
+	SUBQ       $0x00000004, R11
+	JMP        while428
 
-end423:
-	ADDQ $0x00000020, DX
-	LEAQ (BX)(AX*4), BX
-	SUBQ $0x00000004, SI
-	JMP  while420
+end429:
+	ADDQ $0x00000020, SI
+	LEAQ (DI)(DX*4), DI
+	SUBQ $0x00000004, R8
+	JMP  while426
 
-end421:
+end427:
 	VZEROUPPER
 	RET
 
@@ -7800,9 +7871,9 @@ TEXT ·sandwich4AVX2(SB), NOSPLIT, $0-48
 	ADDQ         DX, DI
 	ADDQ         $0x00000080, BX
 
-while424:
+while430:
 	CMPQ         SI, $0x00000002
-	JL           end425
+	JL           end431
 	MOVQ         BX, DI
 	VBROADCASTSD (DI), Y8
 	VMULPD       Y0, Y8, Y4
@@ -7887,13 +7958,965 @@ while424:
 	ADDQ         DX, DI
 	ADDQ         $0x00000080, BX
 	SUBQ         $0x00000001, SI
-	JMP          while424
+	JMP          while430
 
-end425:
+end431:
 	MOVQ    x+0(FP), AX
 	VMOVUPD Y0, (AX)
 	VMOVUPD Y1, 32(AX)
 	VMOVUPD Y2, 64(AX)
 	VMOVUPD Y3, 96(AX)
+	VZEROUPPER
+	RET
+
+// func laneSandwichAVX512(x *float64, q *float64, factors *float64, length int, side int, scale float64, dual bool)
+// Requires: AVX, AVX512F
+TEXT ·laneSandwichAVX512(SB), NOSPLIT, $0-49
+	CMPB dual+48(FP), $0x00
+	JNE  else432
+	CMPQ side+32(FP), $0x04
+	JNE  else434
+
+	// The side is 4, and dual is false.
+	MOVQ         factors+16(FP), AX
+	MOVQ         length+24(FP), CX
+	MOVQ         q+8(FP), DX
+	VMOVUPD      (DX), Z0
+	VMOVUPD      64(DX), Z1
+	VMOVUPD      128(DX), Z2
+	VMOVUPD      192(DX), Z3
+	VMOVUPD      320(DX), Z4
+	VMOVUPD      384(DX), Z5
+	VMOVUPD      448(DX), Z6
+	VMOVUPD      640(DX), Z7
+	VMOVUPD      704(DX), Z8
+	VMOVUPD      960(DX), Z9
+	VBROADCASTSD scale+40(FP), Z28
+	VMOVUPD      (AX), Z20
+	VMOVUPD      256(AX), Z21
+	VMOVUPD      512(AX), Z22
+	VMOVUPD      768(AX), Z23
+	VMULPD       Z0, Z20, Z24
+	VFMADD231PD  Z1, Z21, Z24
+	VFMADD231PD  Z2, Z22, Z24
+	VFMADD231PD  Z3, Z23, Z24
+	VMULPD       Z28, Z24, Z24
+	VMULPD       Z1, Z20, Z25
+	VFMADD231PD  Z4, Z21, Z25
+	VFMADD231PD  Z5, Z22, Z25
+	VFMADD231PD  Z6, Z23, Z25
+	VMULPD       Z28, Z25, Z25
+	VMULPD       Z2, Z20, Z26
+	VFMADD231PD  Z5, Z21, Z26
+	VFMADD231PD  Z7, Z22, Z26
+	VFMADD231PD  Z8, Z23, Z26
+	VMULPD       Z28, Z26, Z26
+	VMULPD       Z3, Z20, Z27
+	VFMADD231PD  Z6, Z21, Z27
+	VFMADD231PD  Z8, Z22, Z27
+	VFMADD231PD  Z9, Z23, Z27
+	VMULPD       Z28, Z27, Z27
+	VMULPD       (AX), Z24, Z10
+	VFMADD231PD  256(AX), Z25, Z10
+	VFMADD231PD  512(AX), Z26, Z10
+	VFMADD231PD  768(AX), Z27, Z10
+	VMOVUPD      64(AX), Z20
+	VMOVUPD      320(AX), Z21
+	VMOVUPD      576(AX), Z22
+	VMOVUPD      832(AX), Z23
+	VMULPD       Z0, Z20, Z24
+	VFMADD231PD  Z1, Z21, Z24
+	VFMADD231PD  Z2, Z22, Z24
+	VFMADD231PD  Z3, Z23, Z24
+	VMULPD       Z28, Z24, Z24
+	VMULPD       Z1, Z20, Z25
+	VFMADD231PD  Z4, Z21, Z25
+	VFMADD231PD  Z5, Z22, Z25
+	VFMADD231PD  Z6, Z23, Z25
+	VMULPD       Z28, Z25, Z25
+	VMULPD       Z2, Z20, Z26
+	VFMADD231PD  Z5, Z21, Z26
+	VFMADD231PD  Z7, Z22, Z26
+	VFMADD231PD  Z8, Z23, Z26
+	VMULPD       Z28, Z26, Z26
+	VMULPD       Z3, Z20, Z27
+	VFMADD231PD  Z6, Z21, Z27
+	VFMADD231PD  Z8, Z22, Z27
+	VFMADD231PD  Z9, Z23, Z27
+	VMULPD       Z28, Z27, Z27
+	VMULPD       (AX), Z24, Z11
+	VFMADD231PD  256(AX), Z25, Z11
+	VFMADD231PD  512(AX), Z26, Z11
+	VFMADD231PD  768(AX), Z27, Z11
+	VMULPD       64(AX), Z24, Z14
+	VFMADD231PD  320(AX), Z25, Z14
+	VFMADD231PD  576(AX), Z26, Z14
+	VFMADD231PD  832(AX), Z27, Z14
+	VMOVUPD      128(AX), Z20
+	VMOVUPD      384(AX), Z21
+	VMOVUPD      640(AX), Z22
+	VMOVUPD      896(AX), Z23
+	VMULPD       Z0, Z20, Z24
+	VFMADD231PD  Z1, Z21, Z24
+	VFMADD231PD  Z2, Z22, Z24
+	VFMADD231PD  Z3, Z23, Z24
+	VMULPD       Z28, Z24, Z24
+	VMULPD       Z1, Z20, Z25
+	VFMADD231PD  Z4, Z21, Z25
+	VFMADD231PD  Z5, Z22, Z25
+	VFMADD231PD  Z6, Z23, Z25
+	VMULPD       Z28, Z25, Z25
+	VMULPD       Z2, Z20, Z26
+	VFMADD231PD  Z5, Z21, Z26
+	VFMADD231PD  Z7, Z22, Z26
+	VFMADD231PD  Z8, Z23, Z26
+	VMULPD       Z28, Z26, Z26
+	VMULPD       Z3, Z20, Z27
+	VFMADD231PD  Z6, Z21, Z27
+	VFMADD231PD  Z8, Z22, Z27
+	VFMADD231PD  Z9, Z23, Z27
+	VMULPD       Z28, Z27, Z27
+	VMULPD       (AX), Z24, Z12
+	VFMADD231PD  256(AX), Z25, Z12
+	VFMADD231PD  512(AX), Z26, Z12
+	VFMADD231PD  768(AX), Z27, Z12
+	VMULPD       64(AX), Z24, Z15
+	VFMADD231PD  320(AX), Z25, Z15
+	VFMADD231PD  576(AX), Z26, Z15
+	VFMADD231PD  832(AX), Z27, Z15
+	VMULPD       128(AX), Z24, Z17
+	VFMADD231PD  384(AX), Z25, Z17
+	VFMADD231PD  640(AX), Z26, Z17
+	VFMADD231PD  896(AX), Z27, Z17
+	VMOVUPD      192(AX), Z20
+	VMOVUPD      448(AX), Z21
+	VMOVUPD      704(AX), Z22
+	VMOVUPD      960(AX), Z23
+	VMULPD       Z0, Z20, Z24
+	VFMADD231PD  Z1, Z21, Z24
+	VFMADD231PD  Z2, Z22, Z24
+	VFMADD231PD  Z3, Z23, Z24
+	VMULPD       Z28, Z24, Z24
+	VMULPD       Z1, Z20, Z25
+	VFMADD231PD  Z4, Z21, Z25
+	VFMADD231PD  Z5, Z22, Z25
+	VFMADD231PD  Z6, Z23, Z25
+	VMULPD       Z28, Z25, Z25
+	VMULPD       Z2, Z20, Z26
+	VFMADD231PD  Z5, Z21, Z26
+	VFMADD231PD  Z7, Z22, Z26
+	VFMADD231PD  Z8, Z23, Z26
+	VMULPD       Z28, Z26, Z26
+	VMULPD       Z3, Z20, Z27
+	VFMADD231PD  Z6, Z21, Z27
+	VFMADD231PD  Z8, Z22, Z27
+	VFMADD231PD  Z9, Z23, Z27
+	VMULPD       Z28, Z27, Z27
+	VMULPD       (AX), Z24, Z13
+	VFMADD231PD  256(AX), Z25, Z13
+	VFMADD231PD  512(AX), Z26, Z13
+	VFMADD231PD  768(AX), Z27, Z13
+	VMULPD       64(AX), Z24, Z16
+	VFMADD231PD  320(AX), Z25, Z16
+	VFMADD231PD  576(AX), Z26, Z16
+	VFMADD231PD  832(AX), Z27, Z16
+	VMULPD       128(AX), Z24, Z18
+	VFMADD231PD  384(AX), Z25, Z18
+	VFMADD231PD  640(AX), Z26, Z18
+	VFMADD231PD  896(AX), Z27, Z18
+	VMULPD       192(AX), Z24, Z19
+	VFMADD231PD  448(AX), Z25, Z19
+	VFMADD231PD  704(AX), Z26, Z19
+	VFMADD231PD  960(AX), Z27, Z19
+	ADDQ         $0x00000400, AX
+
+while436:
+	CMPQ        CX, $0x00000100
+	JL          end437
+	VMOVUPD     (AX), Z20
+	VMOVUPD     256(AX), Z21
+	VMOVUPD     512(AX), Z22
+	VMOVUPD     768(AX), Z23
+	VMULPD      Z10, Z20, Z24
+	VFMADD231PD Z11, Z21, Z24
+	VFMADD231PD Z12, Z22, Z24
+	VFMADD231PD Z13, Z23, Z24
+	VMULPD      Z11, Z20, Z25
+	VFMADD231PD Z14, Z21, Z25
+	VFMADD231PD Z15, Z22, Z25
+	VFMADD231PD Z16, Z23, Z25
+	VMULPD      Z12, Z20, Z26
+	VFMADD231PD Z15, Z21, Z26
+	VFMADD231PD Z17, Z22, Z26
+	VFMADD231PD Z18, Z23, Z26
+	VMULPD      Z13, Z20, Z27
+	VFMADD231PD Z16, Z21, Z27
+	VFMADD231PD Z18, Z22, Z27
+	VFMADD231PD Z19, Z23, Z27
+	VMULPD      (AX), Z24, Z0
+	VFMADD231PD 256(AX), Z25, Z0
+	VFMADD231PD 512(AX), Z26, Z0
+	VFMADD231PD 768(AX), Z27, Z0
+	VMOVUPD     64(AX), Z20
+	VMOVUPD     320(AX), Z21
+	VMOVUPD     576(AX), Z22
+	VMOVUPD     832(AX), Z23
+	VMULPD      Z10, Z20, Z24
+	VFMADD231PD Z11, Z21, Z24
+	VFMADD231PD Z12, Z22, Z24
+	VFMADD231PD Z13, Z23, Z24
+	VMULPD      Z11, Z20, Z25
+	VFMADD231PD Z14, Z21, Z25
+	VFMADD231PD Z15, Z22, Z25
+	VFMADD231PD Z16, Z23, Z25
+	VMULPD      Z12, Z20, Z26
+	VFMADD231PD Z15, Z21, Z26
+	VFMADD231PD Z17, Z22, Z26
+	VFMADD231PD Z18, Z23, Z26
+	VMULPD      Z13, Z20, Z27
+	VFMADD231PD Z16, Z21, Z27
+	VFMADD231PD Z18, Z22, Z27
+	VFMADD231PD Z19, Z23, Z27
+	VMULPD      (AX), Z24, Z1
+	VFMADD231PD 256(AX), Z25, Z1
+	VFMADD231PD 512(AX), Z26, Z1
+	VFMADD231PD 768(AX), Z27, Z1
+	VMULPD      64(AX), Z24, Z4
+	VFMADD231PD 320(AX), Z25, Z4
+	VFMADD231PD 576(AX), Z26, Z4
+	VFMADD231PD 832(AX), Z27, Z4
+	VMOVUPD     128(AX), Z20
+	VMOVUPD     384(AX), Z21
+	VMOVUPD     640(AX), Z22
+	VMOVUPD     896(AX), Z23
+	VMULPD      Z10, Z20, Z24
+	VFMADD231PD Z11, Z21, Z24
+	VFMADD231PD Z12, Z22, Z24
+	VFMADD231PD Z13, Z23, Z24
+	VMULPD      Z11, Z20, Z25
+	VFMADD231PD Z14, Z21, Z25
+	VFMADD231PD Z15, Z22, Z25
+	VFMADD231PD Z16, Z23, Z25
+	VMULPD      Z12, Z20, Z26
+	VFMADD231PD Z15, Z21, Z26
+	VFMADD231PD Z17, Z22, Z26
+	VFMADD231PD Z18, Z23, Z26
+	VMULPD      Z13, Z20, Z27
+	VFMADD231PD Z16, Z21, Z27
+	VFMADD231PD Z18, Z22, Z27
+	VFMADD231PD Z19, Z23, Z27
+	VMULPD      (AX), Z24, Z2
+	VFMADD231PD 256(AX), Z25, Z2
+	VFMADD231PD 512(AX), Z26, Z2
+	VFMADD231PD 768(AX), Z27, Z2
+	VMULPD      64(AX), Z24, Z5
+	VFMADD231PD 320(AX), Z25, Z5
+	VFMADD231PD 576(AX), Z26, Z5
+	VFMADD231PD 832(AX), Z27, Z5
+	VMULPD      128(AX), Z24, Z7
+	VFMADD231PD 384(AX), Z25, Z7
+	VFMADD231PD 640(AX), Z26, Z7
+	VFMADD231PD 896(AX), Z27, Z7
+	VMOVUPD     192(AX), Z20
+	VMOVUPD     448(AX), Z21
+	VMOVUPD     704(AX), Z22
+	VMOVUPD     960(AX), Z23
+	VMULPD      Z10, Z20, Z24
+	VFMADD231PD Z11, Z21, Z24
+	VFMADD231PD Z12, Z22, Z24
+	VFMADD231PD Z13, Z23, Z24
+	VMULPD      Z11, Z20, Z25
+	VFMADD231PD Z14, Z21, Z25
+	VFMADD231PD Z15, Z22, Z25
+	VFMADD231PD Z16, Z23, Z25
+	VMULPD      Z12, Z20, Z26
+	VFMADD231PD Z15, Z21, Z26
+	VFMADD231PD Z17, Z22, Z26
+	VFMADD231PD Z18, Z23, Z26
+	VMULPD      Z13, Z20, Z27
+	VFMADD231PD Z16, Z21, Z27
+	VFMADD231PD Z18, Z22, Z27
+	VFMADD231PD Z19, Z23, Z27
+	VMULPD      (AX), Z24, Z3
+	VFMADD231PD 256(AX), Z25, Z3
+	VFMADD231PD 512(AX), Z26, Z3
+	VFMADD231PD 768(AX), Z27, Z3
+	VMULPD      64(AX), Z24, Z6
+	VFMADD231PD 320(AX), Z25, Z6
+	VFMADD231PD 576(AX), Z26, Z6
+	VFMADD231PD 832(AX), Z27, Z6
+	VMULPD      128(AX), Z24, Z8
+	VFMADD231PD 384(AX), Z25, Z8
+	VFMADD231PD 640(AX), Z26, Z8
+	VFMADD231PD 896(AX), Z27, Z8
+	VMULPD      192(AX), Z24, Z9
+	VFMADD231PD 448(AX), Z25, Z9
+	VFMADD231PD 704(AX), Z26, Z9
+	VFMADD231PD 960(AX), Z27, Z9
+	ADDQ        $0x00000400, AX
+	VADDPD      Z0, Z10, Z10
+	VADDPD      Z1, Z11, Z11
+	VADDPD      Z2, Z12, Z12
+	VADDPD      Z3, Z13, Z13
+	VADDPD      Z4, Z14, Z14
+	VADDPD      Z5, Z15, Z15
+	VADDPD      Z6, Z16, Z16
+	VADDPD      Z7, Z17, Z17
+	VADDPD      Z8, Z18, Z18
+	VADDPD      Z9, Z19, Z19
+	SUBQ        $0x00000080, CX
+	JMP         while436
+
+end437:
+	MOVQ    x+0(FP), AX
+	VMOVUPD Z10, (AX)
+	VMOVUPD Z11, 64(AX)
+	VMOVUPD Z12, 128(AX)
+	VMOVUPD Z13, 192(AX)
+	VMOVUPD Z11, 256(AX)
+	VMOVUPD Z14, 320(AX)
+	VMOVUPD Z15, 384(AX)
+	VMOVUPD Z16, 448(AX)
+	VMOVUPD Z12, 512(AX)
+	VMOVUPD Z15, 576(AX)
+	VMOVUPD Z17, 640(AX)
+	VMOVUPD Z18, 704(AX)
+	VMOVUPD Z13, 768(AX)
+	VMOVUPD Z16, 832(AX)
+	VMOVUPD Z18, 896(AX)
+	VMOVUPD Z19, 960(AX)
+	JMP     end435
+
+else434:
+	// The side is 3, and dual is false.
+	MOVQ         factors+16(FP), AX
+	MOVQ         length+24(FP), CX
+	MOVQ         q+8(FP), DX
+	VMOVUPD      (DX), Z0
+	VMOVUPD      64(DX), Z1
+	VMOVUPD      128(DX), Z2
+	VMOVUPD      256(DX), Z3
+	VMOVUPD      320(DX), Z4
+	VMOVUPD      512(DX), Z5
+	VBROADCASTSD scale+40(FP), Z18
+	VMOVUPD      (AX), Z12
+	VMOVUPD      192(AX), Z13
+	VMOVUPD      384(AX), Z14
+	VMULPD       Z0, Z12, Z15
+	VFMADD231PD  Z1, Z13, Z15
+	VFMADD231PD  Z2, Z14, Z15
+	VMULPD       Z18, Z15, Z15
+	VMULPD       Z1, Z12, Z16
+	VFMADD231PD  Z3, Z13, Z16
+	VFMADD231PD  Z4, Z14, Z16
+	VMULPD       Z18, Z16, Z16
+	VMULPD       Z2, Z12, Z17
+	VFMADD231PD  Z4, Z13, Z17
+	VFMADD231PD  Z5, Z14, Z17
+	VMULPD       Z18, Z17, Z17
+	VMULPD       (AX), Z15, Z6
+	VFMADD231PD  192(AX), Z16, Z6
+	VFMADD231PD  384(AX), Z17, Z6
+	VMOVUPD      64(AX), Z12
+	VMOVUPD      256(AX), Z13
+	VMOVUPD      448(AX), Z14
+	VMULPD       Z0, Z12, Z15
+	VFMADD231PD  Z1, Z13, Z15
+	VFMADD231PD  Z2, Z14, Z15
+	VMULPD       Z18, Z15, Z15
+	VMULPD       Z1, Z12, Z16
+	VFMADD231PD  Z3, Z13, Z16
+	VFMADD231PD  Z4, Z14, Z16
+	VMULPD       Z18, Z16, Z16
+	VMULPD       Z2, Z12, Z17
+	VFMADD231PD  Z4, Z13, Z17
+	VFMADD231PD  Z5, Z14, Z17
+	VMULPD       Z18, Z17, Z17
+	VMULPD       (AX), Z15, Z7
+	VFMADD231PD  192(AX), Z16, Z7
+	VFMADD231PD  384(AX), Z17, Z7
+	VMULPD       64(AX), Z15, Z9
+	VFMADD231PD  256(AX), Z16, Z9
+	VFMADD231PD  448(AX), Z17, Z9
+	VMOVUPD      128(AX), Z12
+	VMOVUPD      320(AX), Z13
+	VMOVUPD      512(AX), Z14
+	VMULPD       Z0, Z12, Z15
+	VFMADD231PD  Z1, Z13, Z15
+	VFMADD231PD  Z2, Z14, Z15
+	VMULPD       Z18, Z15, Z15
+	VMULPD       Z1, Z12, Z16
+	VFMADD231PD  Z3, Z13, Z16
+	VFMADD231PD  Z4, Z14, Z16
+	VMULPD       Z18, Z16, Z16
+	VMULPD       Z2, Z12, Z17
+	VFMADD231PD  Z4, Z13, Z17
+	VFMADD231PD  Z5, Z14, Z17
+	VMULPD       Z18, Z17, Z17
+	VMULPD       (AX), Z15, Z8
+	VFMADD231PD  192(AX), Z16, Z8
+	VFMADD231PD  384(AX), Z17, Z8
+	VMULPD       64(AX), Z15, Z10
+	VFMADD231PD  256(AX), Z16, Z10
+	VFMADD231PD  448(AX), Z17, Z10
+	VMULPD       128(AX), Z15, Z11
+	VFMADD231PD  320(AX), Z16, Z11
+	VFMADD231PD  512(AX), Z17, Z11
+	ADDQ         $0x00000240, AX
+
+while438:
+	CMPQ        CX, $0x00000090
+	JL          end439
+	VMOVUPD     (AX), Z12
+	VMOVUPD     192(AX), Z13
+	VMOVUPD     384(AX), Z14
+	VMULPD      Z6, Z12, Z15
+	VFMADD231PD Z7, Z13, Z15
+	VFMADD231PD Z8, Z14, Z15
+	VMULPD      Z7, Z12, Z16
+	VFMADD231PD Z9, Z13, Z16
+	VFMADD231PD Z10, Z14, Z16
+	VMULPD      Z8, Z12, Z17
+	VFMADD231PD Z10, Z13, Z17
+	VFMADD231PD Z11, Z14, Z17
+	VMULPD      (AX), Z15, Z0
+	VFMADD231PD 192(AX), Z16, Z0
+	VFMADD231PD 384(AX), Z17, Z0
+	VMOVUPD     64(AX), Z12
+	VMOVUPD     256(AX), Z13
+	VMOVUPD     448(AX), Z14
+	VMULPD      Z6, Z12, Z15
+	VFMADD231PD Z7, Z13, Z15
+	VFMADD231PD Z8, Z14, Z15
+	VMULPD      Z7, Z12, Z16
+	VFMADD231PD Z9, Z13, Z16
+	VFMADD231PD Z10, Z14, Z16
+	VMULPD      Z8, Z12, Z17
+	VFMADD231PD Z10, Z13, Z17
+	VFMADD231PD Z11, Z14, Z17
+	VMULPD      (AX), Z15, Z1
+	VFMADD231PD 192(AX), Z16, Z1
+	VFMADD231PD 384(AX), Z17, Z1
+	VMULPD      64(AX), Z15, Z3
+	VFMADD231PD 256(AX), Z16, Z3
+	VFMADD231PD 448(AX), Z17, Z3
+	VMOVUPD     128(AX), Z12
+	VMOVUPD     320(AX), Z13
+	VMOVUPD     512(AX), Z14
+	VMULPD      Z6, Z12, Z15
+	VFMADD231PD Z7, Z13, Z15
+	VFMADD231PD Z8, Z14, Z15
+	VMULPD      Z7, Z12, Z16
+	VFMADD231PD Z9, Z13, Z16
+	VFMADD231PD Z10, Z14, Z16
+	VMULPD      Z8, Z12, Z17
+	VFMADD231PD Z10, Z13, Z17
+	VFMADD231PD Z11, Z14, Z17
+	VMULPD      (AX), Z15, Z2
+	VFMADD231PD 192(AX), Z16, Z2
+	VFMADD231PD 384(AX), Z17, Z2
+	VMULPD      64(AX), Z15, Z4
+	VFMADD231PD 256(AX), Z16, Z4
+	VFMADD231PD 448(AX), Z17, Z4
+	VMULPD      128(AX), Z15, Z5
+	VFMADD231PD 320(AX), Z16, Z5
+	VFMADD231PD 512(AX), Z17, Z5
+	ADDQ        $0x00000240, AX
+	VADDPD      Z0, Z6, Z6
+	VADDPD      Z1, Z7, Z7
+	VADDPD      Z2, Z8, Z8
+	VADDPD      Z3, Z9, Z9
+	VADDPD      Z4, Z10, Z10
+	VADDPD      Z5, Z11, Z11
+	SUBQ        $0x00000048, CX
+	JMP         while438
+
+end439:
+	MOVQ    x+0(FP), AX
+	VMOVUPD Z6, (AX)
+	VMOVUPD Z7, 64(AX)
+	VMOVUPD Z8, 128(AX)
+	VMOVUPD Z7, 192(AX)
+	VMOVUPD Z9, 256(AX)
+	VMOVUPD Z10, 320(AX)
+	VMOVUPD Z8, 384(AX)
+	VMOVUPD Z10, 448(AX)
+	VMOVUPD Z11, 512(AX)
+
+end435:
+	JMP end433
+
+else432:
+	CMPQ side+32(FP), $0x04
+	JNE  else440
+
+	// The side is 4, and dual is true.
+	MOVQ         factors+16(FP), AX
+	MOVQ         length+24(FP), CX
+	MOVQ         q+8(FP), DX
+	VMOVUPD      (DX), Z0
+	VMOVUPD      64(DX), Z1
+	VMOVUPD      128(DX), Z2
+	VMOVUPD      192(DX), Z3
+	VMOVUPD      320(DX), Z4
+	VMOVUPD      384(DX), Z5
+	VMOVUPD      448(DX), Z6
+	VMOVUPD      640(DX), Z7
+	VMOVUPD      704(DX), Z8
+	VMOVUPD      960(DX), Z9
+	VBROADCASTSD scale+40(FP), Z28
+	VMOVUPD      (AX), Z20
+	VMOVUPD      64(AX), Z21
+	VMOVUPD      128(AX), Z22
+	VMOVUPD      192(AX), Z23
+	VMULPD       Z0, Z20, Z24
+	VFMADD231PD  Z1, Z21, Z24
+	VFMADD231PD  Z2, Z22, Z24
+	VFMADD231PD  Z3, Z23, Z24
+	VMULPD       Z28, Z24, Z24
+	VMULPD       Z1, Z20, Z25
+	VFMADD231PD  Z4, Z21, Z25
+	VFMADD231PD  Z5, Z22, Z25
+	VFMADD231PD  Z6, Z23, Z25
+	VMULPD       Z28, Z25, Z25
+	VMULPD       Z2, Z20, Z26
+	VFMADD231PD  Z5, Z21, Z26
+	VFMADD231PD  Z7, Z22, Z26
+	VFMADD231PD  Z8, Z23, Z26
+	VMULPD       Z28, Z26, Z26
+	VMULPD       Z3, Z20, Z27
+	VFMADD231PD  Z6, Z21, Z27
+	VFMADD231PD  Z8, Z22, Z27
+	VFMADD231PD  Z9, Z23, Z27
+	VMULPD       Z28, Z27, Z27
+	VMULPD       (AX), Z24, Z10
+	VFMADD231PD  64(AX), Z25, Z10
+	VFMADD231PD  128(AX), Z26, Z10
+	VFMADD231PD  192(AX), Z27, Z10
+	VMOVUPD      256(AX), Z20
+	VMOVUPD      320(AX), Z21
+	VMOVUPD      384(AX), Z22
+	VMOVUPD      448(AX), Z23
+	VMULPD       Z0, Z20, Z24
+	VFMADD231PD  Z1, Z21, Z24
+	VFMADD231PD  Z2, Z22, Z24
+	VFMADD231PD  Z3, Z23, Z24
+	VMULPD       Z28, Z24, Z24
+	VMULPD       Z1, Z20, Z25
+	VFMADD231PD  Z4, Z21, Z25
+	VFMADD231PD  Z5, Z22, Z25
+	VFMADD231PD  Z6, Z23, Z25
+	VMULPD       Z28, Z25, Z25
+	VMULPD       Z2, Z20, Z26
+	VFMADD231PD  Z5, Z21, Z26
+	VFMADD231PD  Z7, Z22, Z26
+	VFMADD231PD  Z8, Z23, Z26
+	VMULPD       Z28, Z26, Z26
+	VMULPD       Z3, Z20, Z27
+	VFMADD231PD  Z6, Z21, Z27
+	VFMADD231PD  Z8, Z22, Z27
+	VFMADD231PD  Z9, Z23, Z27
+	VMULPD       Z28, Z27, Z27
+	VMULPD       (AX), Z24, Z11
+	VFMADD231PD  64(AX), Z25, Z11
+	VFMADD231PD  128(AX), Z26, Z11
+	VFMADD231PD  192(AX), Z27, Z11
+	VMULPD       256(AX), Z24, Z14
+	VFMADD231PD  320(AX), Z25, Z14
+	VFMADD231PD  384(AX), Z26, Z14
+	VFMADD231PD  448(AX), Z27, Z14
+	VMOVUPD      512(AX), Z20
+	VMOVUPD      576(AX), Z21
+	VMOVUPD      640(AX), Z22
+	VMOVUPD      704(AX), Z23
+	VMULPD       Z0, Z20, Z24
+	VFMADD231PD  Z1, Z21, Z24
+	VFMADD231PD  Z2, Z22, Z24
+	VFMADD231PD  Z3, Z23, Z24
+	VMULPD       Z28, Z24, Z24
+	VMULPD       Z1, Z20, Z25
+	VFMADD231PD  Z4, Z21, Z25
+	VFMADD231PD  Z5, Z22, Z25
+	VFMADD231PD  Z6, Z23, Z25
+	VMULPD       Z28, Z25, Z25
+	VMULPD       Z2, Z20, Z26
+	VFMADD231PD  Z5, Z21, Z26
+	VFMADD231PD  Z7, Z22, Z26
+	VFMADD231PD  Z8, Z23, Z26
+	VMULPD       Z28, Z26, Z26
+	VMULPD       Z3, Z20, Z27
+	VFMADD231PD  Z6, Z21, Z27
+	VFMADD231PD  Z8, Z22, Z27
+	VFMADD231PD  Z9, Z23, Z27
+	VMULPD       Z28, Z27, Z27
+	VMULPD       (AX), Z24, Z12
+	VFMADD231PD  64(AX), Z25, Z12
+	VFMADD231PD  128(AX), Z26, Z12
+	VFMADD231PD  192(AX), Z27, Z12
+	VMULPD       256(AX), Z24, Z15
+	VFMADD231PD  320(AX), Z25, Z15
+	VFMADD231PD  384(AX), Z26, Z15
+	VFMADD231PD  448(AX), Z27, Z15
+	VMULPD       512(AX), Z24, Z17
+	VFMADD231PD  576(AX), Z25, Z17
+	VFMADD231PD  640(AX), Z26, Z17
+	VFMADD231PD  704(AX), Z27, Z17
+	VMOVUPD      768(AX), Z20
+	VMOVUPD      832(AX), Z21
+	VMOVUPD      896(AX), Z22
+	VMOVUPD      960(AX), Z23
+	VMULPD       Z0, Z20, Z24
+	VFMADD231PD  Z1, Z21, Z24
+	VFMADD231PD  Z2, Z22, Z24
+	VFMADD231PD  Z3, Z23, Z24
+	VMULPD       Z28, Z24, Z24
+	VMULPD       Z1, Z20, Z25
+	VFMADD231PD  Z4, Z21, Z25
+	VFMADD231PD  Z5, Z22, Z25
+	VFMADD231PD  Z6, Z23, Z25
+	VMULPD       Z28, Z25, Z25
+	VMULPD       Z2, Z20, Z26
+	VFMADD231PD  Z5, Z21, Z26
+	VFMADD231PD  Z7, Z22, Z26
+	VFMADD231PD  Z8, Z23, Z26
+	VMULPD       Z28, Z26, Z26
+	VMULPD       Z3, Z20, Z27
+	VFMADD231PD  Z6, Z21, Z27
+	VFMADD231PD  Z8, Z22, Z27
+	VFMADD231PD  Z9, Z23, Z27
+	VMULPD       Z28, Z27, Z27
+	VMULPD       (AX), Z24, Z13
+	VFMADD231PD  64(AX), Z25, Z13
+	VFMADD231PD  128(AX), Z26, Z13
+	VFMADD231PD  192(AX), Z27, Z13
+	VMULPD       256(AX), Z24, Z16
+	VFMADD231PD  320(AX), Z25, Z16
+	VFMADD231PD  384(AX), Z26, Z16
+	VFMADD231PD  448(AX), Z27, Z16
+	VMULPD       512(AX), Z24, Z18
+	VFMADD231PD  576(AX), Z25, Z18
+	VFMADD231PD  640(AX), Z26, Z18
+	VFMADD231PD  704(AX), Z27, Z18
+	VMULPD       768(AX), Z24, Z19
+	VFMADD231PD  832(AX), Z25, Z19
+	VFMADD231PD  896(AX), Z26, Z19
+	VFMADD231PD  960(AX), Z27, Z19
+	ADDQ         $0x00000400, AX
+
+while442:
+	CMPQ        CX, $0x00000100
+	JL          end443
+	VMOVUPD     (AX), Z20
+	VMOVUPD     64(AX), Z21
+	VMOVUPD     128(AX), Z22
+	VMOVUPD     192(AX), Z23
+	VMULPD      Z10, Z20, Z24
+	VFMADD231PD Z11, Z21, Z24
+	VFMADD231PD Z12, Z22, Z24
+	VFMADD231PD Z13, Z23, Z24
+	VMULPD      Z11, Z20, Z25
+	VFMADD231PD Z14, Z21, Z25
+	VFMADD231PD Z15, Z22, Z25
+	VFMADD231PD Z16, Z23, Z25
+	VMULPD      Z12, Z20, Z26
+	VFMADD231PD Z15, Z21, Z26
+	VFMADD231PD Z17, Z22, Z26
+	VFMADD231PD Z18, Z23, Z26
+	VMULPD      Z13, Z20, Z27
+	VFMADD231PD Z16, Z21, Z27
+	VFMADD231PD Z18, Z22, Z27
+	VFMADD231PD Z19, Z23, Z27
+	VMULPD      (AX), Z24, Z0
+	VFMADD231PD 64(AX), Z25, Z0
+	VFMADD231PD 128(AX), Z26, Z0
+	VFMADD231PD 192(AX), Z27, Z0
+	VMOVUPD     256(AX), Z20
+	VMOVUPD     320(AX), Z21
+	VMOVUPD     384(AX), Z22
+	VMOVUPD     448(AX), Z23
+	VMULPD      Z10, Z20, Z24
+	VFMADD231PD Z11, Z21, Z24
+	VFMADD231PD Z12, Z22, Z24
+	VFMADD231PD Z13, Z23, Z24
+	VMULPD      Z11, Z20, Z25
+	VFMADD231PD Z14, Z21, Z25
+	VFMADD231PD Z15, Z22, Z25
+	VFMADD231PD Z16, Z23, Z25
+	VMULPD      Z12, Z20, Z26
+	VFMADD231PD Z15, Z21, Z26
+	VFMADD231PD Z17, Z22, Z26
+	VFMADD231PD Z18, Z23, Z26
+	VMULPD      Z13, Z20, Z27
+	VFMADD231PD Z16, Z21, Z27
+	VFMADD231PD Z18, Z22, Z27
+	VFMADD231PD Z19, Z23, Z27
+	VMULPD      (AX), Z24, Z1
+	VFMADD231PD 64(AX), Z25, Z1
+	VFMADD231PD 128(AX), Z26, Z1
+	VFMADD231PD 192(AX), Z27, Z1
+	VMULPD      256(AX), Z24, Z4
+	VFMADD231PD 320(AX), Z25, Z4
+	VFMADD231PD 384(AX), Z26, Z4
+	VFMADD231PD 448(AX), Z27, Z4
+	VMOVUPD     512(AX), Z20
+	VMOVUPD     576(AX), Z21
+	VMOVUPD     640(AX), Z22
+	VMOVUPD     704(AX), Z23
+	VMULPD      Z10, Z20, Z24
+	VFMADD231PD Z11, Z21, Z24
+	VFMADD231PD Z12, Z22, Z24
+	VFMADD231PD Z13, Z23, Z24
+	VMULPD      Z11, Z20, Z25
+	VFMADD231PD Z14, Z21, Z25
+	VFMADD231PD Z15, Z22, Z25
+	VFMADD231PD Z16, Z23, Z25
+	VMULPD      Z12, Z20, Z26
+	VFMADD231PD Z15, Z21, Z26
+	VFMADD231PD Z17, Z22, Z26
+	VFMADD231PD Z18, Z23, Z26
+	VMULPD      Z13, Z20, Z27
+	VFMADD231PD Z16, Z21, Z27
+	VFMADD231PD Z18, Z22, Z27
+	VFMADD231PD Z19, Z23, Z27
+	VMULPD      (AX), Z24, Z2
+	VFMADD231PD 64(AX), Z25, Z2
+	VFMADD231PD 128(AX), Z26, Z2
+	VFMADD231PD 192(AX), Z27, Z2
+	VMULPD      256(AX), Z24, Z5
+	VFMADD231PD 320(AX), Z25, Z5
+	VFMADD231PD 384(AX), Z26, Z5
+	VFMADD231PD 448(AX), Z27, Z5
+	VMULPD      512(AX), Z24, Z7
+	VFMADD231PD 576(AX), Z25, Z7
+	VFMADD231PD 640(AX), Z26, Z7
+	VFMADD231PD 704(AX), Z27, Z7
+	VMOVUPD     768(AX), Z20
+	VMOVUPD     832(AX), Z21
+	VMOVUPD     896(AX), Z22
+	VMOVUPD     960(AX), Z23
+	VMULPD      Z10, Z20, Z24
+	VFMADD231PD Z11, Z21, Z24
+	VFMADD231PD Z12, Z22, Z24
+	VFMADD231PD Z13, Z23, Z24
+	VMULPD      Z11, Z20, Z25
+	VFMADD231PD Z14, Z21, Z25
+	VFMADD231PD Z15, Z22, Z25
+	VFMADD231PD Z16, Z23, Z25
+	VMULPD      Z12, Z20, Z26
+	VFMADD231PD Z15, Z21, Z26
+	VFMADD231PD Z17, Z22, Z26
+	VFMADD231PD Z18, Z23, Z26
+	VMULPD      Z13, Z20, Z27
+	VFMADD231PD Z16, Z21, Z27
+	VFMADD231PD Z18, Z22, Z27
+	VFMADD231PD Z19, Z23, Z27
+	VMULPD      (AX), Z24, Z3
+	VFMADD231PD 64(AX), Z25, Z3
+	VFMADD231PD 128(AX), Z26, Z3
+	VFMADD231PD 192(AX), Z27, Z3
+	VMULPD      256(AX), Z24, Z6
+	VFMADD231PD 320(AX), Z25, Z6
+	VFMADD231PD 384(AX), Z26, Z6
+	VFMADD231PD 448(AX), Z27, Z6
+	VMULPD      512(AX), Z24, Z8
+	VFMADD231PD 576(AX), Z25, Z8
+	VFMADD231PD 640(AX), Z26, Z8
+	VFMADD231PD 704(AX), Z27, Z8
+	VMULPD      768(AX), Z24, Z9
+	VFMADD231PD 832(AX), Z25, Z9
+	VFMADD231PD 896(AX), Z26, Z9
+	VFMADD231PD 960(AX), Z27, Z9
+	ADDQ        $0x00000400, AX
+	VADDPD      Z0, Z10, Z10
+	VADDPD      Z1, Z11, Z11
+	VADDPD      Z2, Z12, Z12
+	VADDPD      Z3, Z13, Z13
+	VADDPD      Z4, Z14, Z14
+	VADDPD      Z5, Z15, Z15
+	VADDPD      Z6, Z16, Z16
+	VADDPD      Z7, Z17, Z17
+	VADDPD      Z8, Z18, Z18
+	VADDPD      Z9, Z19, Z19
+	SUBQ        $0x00000080, CX
+	JMP         while442
+
+end443:
+	MOVQ    x+0(FP), AX
+	VMOVUPD Z10, (AX)
+	VMOVUPD Z11, 64(AX)
+	VMOVUPD Z12, 128(AX)
+	VMOVUPD Z13, 192(AX)
+	VMOVUPD Z11, 256(AX)
+	VMOVUPD Z14, 320(AX)
+	VMOVUPD Z15, 384(AX)
+	VMOVUPD Z16, 448(AX)
+	VMOVUPD Z12, 512(AX)
+	VMOVUPD Z15, 576(AX)
+	VMOVUPD Z17, 640(AX)
+	VMOVUPD Z18, 704(AX)
+	VMOVUPD Z13, 768(AX)
+	VMOVUPD Z16, 832(AX)
+	VMOVUPD Z18, 896(AX)
+	VMOVUPD Z19, 960(AX)
+	JMP     end441
+
+else440:
+	// The side is 3, and dual is true.
+	MOVQ         factors+16(FP), AX
+	MOVQ         length+24(FP), CX
+	MOVQ         q+8(FP), DX
+	VMOVUPD      (DX), Z0
+	VMOVUPD      64(DX), Z1
+	VMOVUPD      128(DX), Z2
+	VMOVUPD      256(DX), Z3
+	VMOVUPD      320(DX), Z4
+	VMOVUPD      512(DX), Z5
+	VBROADCASTSD scale+40(FP), Z18
+	VMOVUPD      (AX), Z12
+	VMOVUPD      64(AX), Z13
+	VMOVUPD      128(AX), Z14
+	VMULPD       Z0, Z12, Z15
+	VFMADD231PD  Z1, Z13, Z15
+	VFMADD231PD  Z2, Z14, Z15
+	VMULPD       Z18, Z15, Z15
+	VMULPD       Z1, Z12, Z16
+	VFMADD231PD  Z3, Z13, Z16
+	VFMADD231PD  Z4, Z14, Z16
+	VMULPD       Z18, Z16, Z16
+	VMULPD       Z2, Z12, Z17
+	VFMADD231PD  Z4, Z13, Z17
+	VFMADD231PD  Z5, Z14, Z17
+	VMULPD       Z18, Z17, Z17
+	VMULPD       (AX), Z15, Z6
+	VFMADD231PD  64(AX), Z16, Z6
+	VFMADD231PD  128(AX), Z17, Z6
+	VMOVUPD      192(AX), Z12
+	VMOVUPD      256(AX), Z13
+	VMOVUPD      320(AX), Z14
+	VMULPD       Z0, Z12, Z15
+	VFMADD231PD  Z1, Z13, Z15
+	VFMADD231PD  Z2, Z14, Z15
+	VMULPD       Z18, Z15, Z15
+	VMULPD       Z1, Z12, Z16
+	VFMADD231PD  Z3, Z13, Z16
+	VFMADD231PD  Z4, Z14, Z16
+	VMULPD       Z18, Z16, Z16
+	VMULPD       Z2, Z12, Z17
+	VFMADD231PD  Z4, Z13, Z17
+	VFMADD231PD  Z5, Z14, Z17
+	VMULPD       Z18, Z17, Z17
+	VMULPD       (AX), Z15, Z7
+	VFMADD231PD  64(AX), Z16, Z7
+	VFMADD231PD  128(AX), Z17, Z7
+	VMULPD       192(AX), Z15, Z9
+	VFMADD231PD  256(AX), Z16, Z9
+	VFMADD231PD  320(AX), Z17, Z9
+	VMOVUPD      384(AX), Z12
+	VMOVUPD      448(AX), Z13
+	VMOVUPD      512(AX), Z14
+	VMULPD       Z0, Z12, Z15
+	VFMADD231PD  Z1, Z13, Z15
+	VFMADD231PD  Z2, Z14, Z15
+	VMULPD       Z18, Z15, Z15
+	VMULPD       Z1, Z12, Z16
+	VFMADD231PD  Z3, Z13, Z16
+	VFMADD231PD  Z4, Z14, Z16
+	VMULPD       Z18, Z16, Z16
+	VMULPD       Z2, Z12, Z17
+	VFMADD231PD  Z4, Z13, Z17
+	VFMADD231PD  Z5, Z14, Z17
+	VMULPD       Z18, Z17, Z17
+	VMULPD       (AX), Z15, Z8
+	VFMADD231PD  64(AX), Z16, Z8
+	VFMADD231PD  128(AX), Z17, Z8
+	VMULPD       192(AX), Z15, Z10
+	VFMADD231PD  256(AX), Z16, Z10
+	VFMADD231PD  320(AX), Z17, Z10
+	VMULPD       384(AX), Z15, Z11
+	VFMADD231PD  448(AX), Z16, Z11
+	VFMADD231PD  512(AX), Z17, Z11
+	ADDQ         $0x00000240, AX
+
+while444:
+	CMPQ        CX, $0x00000090
+	JL          end445
+	VMOVUPD     (AX), Z12
+	VMOVUPD     64(AX), Z13
+	VMOVUPD     128(AX), Z14
+	VMULPD      Z6, Z12, Z15
+	VFMADD231PD Z7, Z13, Z15
+	VFMADD231PD Z8, Z14, Z15
+	VMULPD      Z7, Z12, Z16
+	VFMADD231PD Z9, Z13, Z16
+	VFMADD231PD Z10, Z14, Z16
+	VMULPD      Z8, Z12, Z17
+	VFMADD231PD Z10, Z13, Z17
+	VFMADD231PD Z11, Z14, Z17
+	VMULPD      (AX), Z15, Z0
+	VFMADD231PD 64(AX), Z16, Z0
+	VFMADD231PD 128(AX), Z17, Z0
+	VMOVUPD     192(AX), Z12
+	VMOVUPD     256(AX), Z13
+	VMOVUPD     320(AX), Z14
+	VMULPD      Z6, Z12, Z15
+	VFMADD231PD Z7, Z13, Z15
+	VFMADD231PD Z8, Z14, Z15
+	VMULPD      Z7, Z12, Z16
+	VFMADD231PD Z9, Z13, Z16
+	VFMADD231PD Z10, Z14, Z16
+	VMULPD      Z8, Z12, Z17
+	VFMADD231PD Z10, Z13, Z17
+	VFMADD231PD Z11, Z14, Z17
+	VMULPD      (AX), Z15, Z1
+	VFMADD231PD 64(AX), Z16, Z1
+	VFMADD231PD 128(AX), Z17, Z1
+	VMULPD      192(AX), Z15, Z3
+	VFMADD231PD 256(AX), Z16, Z3
+	VFMADD231PD 320(AX), Z17, Z3
+	VMOVUPD     384(AX), Z12
+	VMOVUPD     448(AX), Z13
+	VMOVUPD     512(AX), Z14
+	VMULPD      Z6, Z12, Z15
+	VFMADD231PD Z7, Z13, Z15
+	VFMADD231PD Z8, Z14, Z15
+	VMULPD      Z7, Z12, Z16
+	VFMADD231PD Z9, Z13, Z16
+	VFMADD231PD Z10, Z14, Z16
+	VMULPD      Z8, Z12, Z17
+	VFMADD231PD Z10, Z13, Z17
+	VFMADD231PD Z11, Z14, Z17
+	VMULPD      (AX), Z15, Z2
+	VFMADD231PD 64(AX), Z16, Z2
+	VFMADD231PD 128(AX), Z17, Z2
+	VMULPD      192(AX), Z15, Z4
+	VFMADD231PD 256(AX), Z16, Z4
+	VFMADD231PD 320(AX), Z17, Z4
+	VMULPD      384(AX), Z15, Z5
+	VFMADD231PD 448(AX), Z16, Z5
+	VFMADD231PD 512(AX), Z17, Z5
+	ADDQ        $0x00000240, AX
+	VADDPD      Z0, Z6, Z6
+	VADDPD      Z1, Z7, Z7
+	VADDPD      Z2, Z8, Z8
+	VADDPD      Z3, Z9, Z9
+	VADDPD      Z4, Z10, Z10
+	VADDPD      Z5, Z11, Z11
+	SUBQ        $0x00000048, CX
+	JMP         while444
+
+end445:
+	MOVQ    x+0(FP), AX
+	VMOVUPD Z6, (AX)
+	VMOVUPD Z7, 64(AX)
+	VMOVUPD Z8, 128(AX)
+	VMOVUPD Z7, 192(AX)
+	VMOVUPD Z9, 256(AX)
+	VMOVUPD Z10, 320(AX)
+	VMOVUPD Z8, 384(AX)
+	VMOVUPD Z10, 448(AX)
+	VMOVUPD Z11, 512(AX)
+
+end441:
+end433:
 	VZEROUPPER
 	RET

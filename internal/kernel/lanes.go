@@ -188,3 +188,42 @@ func FillLanes(dst, src []float64) {
 		*(*Lane)(dst[i*Lanes:]) = Lane{v, v, v, v, v, v, v, v}
 	}
 }
+
+// LaneSymmetrise replaces interleaved n×n matrices by their symmetric parts.
+func LaneSymmetrise(x []float64, n int) { laneSymmetrise(x, n) }
+
+func laneSymmetriseGo(x []float64, n int) {
+	for i := range n {
+		for j := range i {
+			upper, lower := (*Lane)(x[(j*n+i)*Lanes:]), (*Lane)(x[(i*n+j)*Lanes:])
+			for l, v := range lower {
+				upper[l] = (upper[l] + v) / 2
+			}
+			*lower = *upper
+		}
+	}
+}
+
+// LaneSandwich is [Sandwich] for interleaved n×n matrices, with its first term multiplied by scale.
+// It needs one such matrix of work.
+func LaneSandwich(x, q, factors, work []float64, n int, scale float64, dual bool) {
+	if !smallLaneSandwich(x, q, factors, n, scale, dual) {
+		laneSandwichAny(x, q, factors, work, n, scale, dual)
+	}
+}
+
+func laneSandwichAny(x, q, factors, work []float64, n int, scale float64, dual bool) {
+	right := NewLaneProduct(n, n, n)
+	left := right.Symmetric()
+	if dual {
+		right = right.RightTransposed()
+	} else {
+		left = left.LeftTransposed()
+	}
+	var start []float64
+	for size := n * n * Lanes; len(factors) > 0; factors = factors[size:] {
+		right.Run(work, nil, scale, q, factors)
+		left.Run(x, start, 1, factors, work)
+		q, start, scale = x, x, 1
+	}
+}

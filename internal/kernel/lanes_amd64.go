@@ -19,7 +19,8 @@ func laneProduct(p *LaneProduct, dst, start []float64, scale float64, a, b []flo
 	for lane := 0; lane < Lanes; lane += narrow {
 		var from *float64
 		if start != nil {
-			from = &start[: last+1 : len(start)][lane]
+			_ = start[last]
+			from = &start[lane]
 		}
 		to, left, right := &dst[lane], &a[lane], &b[lane]
 		switch {
@@ -95,4 +96,28 @@ func planarLyapunov(x, c, q []float64, upper, lower int) {
 	default:
 		planarLyapunovGo(x, c, q, upper, lower)
 	}
+}
+
+func laneSymmetrise(x []float64, n int) {
+	_ = x[n*n*Lanes-1]
+	switch active {
+	case avx512:
+		laneSymmetriseAVX512(&x[0], n, 0.5)
+	case avx2:
+		laneSymmetriseAVX2(&x[0], n, 0.5)
+		laneSymmetriseAVX2(&x[narrow], n, 0.5)
+	default:
+		laneSymmetriseGo(x, n)
+	}
+}
+
+// smallLaneSandwich reports whether it had a kernel for the work.
+func smallLaneSandwich(x, q, factors []float64, n int, scale float64, dual bool) bool {
+	if active != avx512 || n != 3 && n != 4 {
+		return false
+	}
+	size := n * n * Lanes
+	_, _, _ = x[size-1], q[size-1], factors[size-1]
+	laneSandwichAVX512(&x[0], &q[0], &factors[0], len(factors), n, scale, dual)
+	return true
 }

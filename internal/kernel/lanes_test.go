@@ -127,9 +127,10 @@ func TestLanesGiveTheSameBitsOnAVX2AndAVX512(t *testing.T) {
 		a, b, x := normal(random, n*n*Lanes), normal(random, n*n*Lanes), normal(random, n*n*Lanes)
 		plan := NewLaneProduct(n, n, n).Symmetric()
 		plan.Run(x, x, 0.3, a, b)
+		LaneSandwich(b, x, normal(random, 3*len(x)), make([]float64, len(x)), n, 0.3, n%2 == 0)
 		least := LaneInvert(a, make([]float64, pivotBlock*n*Lanes), n)
 		LaneSquares(&least, a, b[:n*Lanes], x[:n*Lanes])
-		return slices.Concat(a, x, least[:])
+		return slices.Concat(a, b, x, least[:])
 	}
 	for n := 1; n <= 13; n++ {
 		requireSame(t, results(avx2, n), results(avx512, n), n)
@@ -177,6 +178,32 @@ func TestPlanarLyapunovSolvesItsEquation(t *testing.T) {
 				sum.Add(&half, half.T())
 				sum.Add(&sum, laneOf(q, lane, 2, 2))
 				require.Less(t, mat.Norm(&sum, 1), 1e-14*mat.Norm(&half, 1))
+			}
+		}
+	})
+}
+
+func TestLaneSandwichMatchesTheBlockKernelInEachLane(t *testing.T) {
+	eachSet(t, func(t *testing.T, random *rand.Rand) {
+		for trial := range 36 {
+			n, dual, count := 1+trial/6, trial%2 == 1, 1+trial%3
+			size, stride := n*n*Lanes, Stride(n)
+			given, factors := whole(random, size), whole(random, count*size)
+			q, x := slices.Clone(given), make([]float64, size+margin)
+			LaneSymmetrise(q, n)
+			LaneSandwich(x, q, factors, make([]float64, size), n, 2, dual)
+			require.Zero(t, MaxAbs(x[size:]))
+			for lane := range Lanes {
+				var twice mat.Dense
+				twice.Add(laneOf(given, lane, n, n), laneOf(given, lane, n, n).T())
+				block := stride * stride
+				right, want, blocks := make([]float64, block), make([]float64, block), make([]float64, count*block)
+				Pad(right, twice.RawMatrix().Data, n, stride)
+				for i := range count {
+					Pad(blocks[i*block:], laneOf(factors[i*size:], lane, n, n).RawMatrix().Data, n, stride)
+				}
+				Sandwich(want, right, blocks, make([]float64, 2*block), n, stride, dual)
+				require.True(t, mat.Equal(mat.NewDense(stride, stride, want).Slice(0, n, 0, n), laneOf(x, lane, n, n)), trial)
 			}
 		}
 	})

@@ -20,22 +20,45 @@ const (
 // laneSet has a bit for each lane.
 type laneSet uint8
 
-func (s laneSet) has(lane int) bool { return s&(1<<lane) != 0 }
+const allLanes laneSet = 1<<kernel.Lanes - 1
 
+func (s laneSet) has(lane int) bool { return s&(1<<uint(lane)) != 0 }
+
+func (s *laneSet) add(lane int) { *s |= 1 << uint(lane) }
+
+func (s *laneSet) remove(lane int) { *s &^= 1 << uint(lane) }
+
+// first returns the lowest lane, and rest the others.
 func (s laneSet) first() int { return bits.TrailingZeros8(uint8(s)) }
 
-// worst returns the largest of the lanes' values, and drops from the set those that are not below the limit.
-func (s *laneSet) worst(values *kernel.Lane, limit float64) (largest float64) {
+func (s laneSet) rest() laneSet { return s & (s - 1) }
+
+// worst returns the largest of the lanes' values, which are not negative, and drops from the set those that are not
+// below the limit. It compares bits, which order as such values do and put NaN on top, so that it need not branch.
+func (s *laneSet) worst(values *kernel.Lane, limit float64) float64 {
+	var largest uint64
 	for lane, v := range values {
-		switch {
-		case !s.has(lane):
-		case !(v < limit):
-			*s &^= 1 << lane
-		case v > largest:
-			largest = v
+		live := -(uint64(*s) >> uint(lane) & 1)
+		largest = max(largest, math.Float64bits(v)&live)
+	}
+	if largest < math.Float64bits(limit) || *s == 0 {
+		return math.Float64frombits(largest)
+	}
+	for lane, v := range values {
+		if math.Float64bits(v) >= math.Float64bits(limit) {
+			s.remove(lane)
 		}
 	}
-	return largest
+	return s.worst(values, limit)
+}
+
+// keepAbove drops the lanes whose values are not above the limit.
+func (s *laneSet) keepAbove(values *kernel.Lane, limit float64) {
+	for lane, v := range values {
+		if !(v > limit) {
+			s.remove(lane)
+		}
+	}
 }
 
 // laneWork is what the batches of one stack share. Every matrix is interleaved.
@@ -48,7 +71,7 @@ type laneWork struct {
 	inverter                         *kernel.Inverter
 
 	project, feedBack, gram kernel.LaneProduct // V = FᵀP, FV and VᵀV
-	product, productT       kernel.LaneProduct // XY and XYᵀ
+	product                 kernel.LaneProduct // XY
 	symmetric, symmetricOfT kernel.LaneProduct // XY and XᵀY, where that is symmetric
 }
 
@@ -61,8 +84,7 @@ func newLaneWork(n, rank int) *laneWork {
 		block: make([]float64, kernel.Stride(n)*kernel.Stride(n)), inverter: kernel.NewInverter(n),
 		project: kernel.NewLaneProduct(rank, n, n), feedBack: kernel.NewLaneProduct(n, rank, n).LeftTransposed(),
 		gram:    kernel.NewLaneProduct(n, rank, n).LeftTransposed().Symmetric(),
-		product: full, productT: full.RightTransposed(),
-		symmetric: full.Symmetric(), symmetricOfT: full.LeftTransposed().Symmetric(),
+		product: full, symmetric: full.Symmetric(), symmetricOfT: full.LeftTransposed().Symmetric(),
 	}
 	for i := range n {
 		kernel.FillLanes(w.identity[i*(n+1)*kernel.Lanes:], []float64{1})
@@ -100,7 +122,7 @@ type batch struct {
 	drift, firstStep float64
 
 	smith smith
-	// moved is how far P has gone since the factorisation. It is infinite after a change of A.
+	// moved is how far P has gone since the factorisation. It is infinite after a change of B or R.
 	moved float64
 }
 
@@ -111,6 +133,15 @@ func (w *laneWork) newBatch() *batch {
 		laneWork: w, a: numbers[:w.n*vector], p: numbers[w.n*vector:][:w.n*vector],
 		sizes: numbers[2*w.n*vector:][:vector], weights: numbers[(2*w.n+1)*vector:],
 		drift: math.Inf(1), moved: math.Inf(1), smith: smith{laneWork: w},
+	}
+}
+
+// start gives a lane a packed P to start from.
+func (b *batch) start(lane int, p []float64) {
+	kernel.SetLane(b.p, lane, p)
+	if !b.planar() {
+		b.weigh(lane)
+		b.smith.lanes.remove(lane)
 	}
 }
 
@@ -197,11 +228,7 @@ func (b *batch) iteratePlanar(q []float64, lanes laneSet) laneSet {
 	previous := math.Inf(1)
 	for range maxSteps {
 		kernel.PlanarNewton(b.p, b.a, q, b.root, &squares, &margin)
-		for lane, v := range &margin {
-			if !(v > 0) {
-				lanes &^= 1 << lane
-			}
-		}
+		lanes.keepAbove(&margin, 0)
 		size := math.Sqrt(lanes.worst(&squares, math.MaxFloat64))
 		// Every step is exact here, so the next is this one times the square of the last ratio.
 		switch shrink := size / previous; {

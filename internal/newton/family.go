@@ -31,17 +31,22 @@ type Family struct {
 	exactRootP                            []kernel.Extended
 }
 
-// NewFamily returns the family for b and the factorised R.
-func NewFamily(b mat.Matrix, r *mat.Cholesky, cold ColdSolver) *Family {
-	n, m := b.Dims()
+// NewEmptyFamily returns a family for n states and m inputs, which needs a Reset before its first use.
+func NewEmptyFamily(n, m int, cold ColdSolver) *Family {
 	stride := kernel.Stride(n)
 	block := func() []float64 { return make([]float64, stride*stride) }
-	f := &Family{
+	return &Family{
 		stepper: newStepper(n), rank: min(n, m), root: block(), cold: cold, work: lyap.NewWork(n),
+		Gain: make([]float64, m*n), rootT: make([]float64, m*n), factors: make([]float64, m*m),
 		q: block(), rootP: block(), drift: block(), half: block(), residual: block(), step: block(),
 		exactRootP: make([]kernel.Extended, n*n),
 	}
-	f.Gain, f.rootT, f.factors = make([]float64, m*n), make([]float64, m*n), make([]float64, m*m)
+}
+
+// NewFamily returns the family for b and the factorised R.
+func NewFamily(b mat.Matrix, r *mat.Cholesky, cold ColdSolver) *Family {
+	n, m := b.Dims()
+	f := NewEmptyFamily(n, m, cold)
 	upper := r.RawU()
 	for i := range m {
 		for j := i; j < m; j++ {
@@ -52,12 +57,12 @@ func NewFamily(b mat.Matrix, r *mat.Cholesky, cold ColdSolver) *Family {
 	return f
 }
 
-// Reset sets a packed B and a packed, symmetric R of the same sizes as before, and reports whether R is positive
+// Reset sets a packed B and the symmetric part of a packed R, and reports whether that is positive
 // definite. Unless there are more inputs than states, it does not allocate. Each of
 // the family's Solvers needs a SetA or a Start before its next use, and each Stack a SetFamily.
 func (f *Family) Reset(b, r []float64) bool {
-	copy(f.factors, r)
-	if kernel.Cholesky(f.factors, len(f.Gain)/f.n) == 0 {
+	m := len(f.Gain) / f.n
+	if kernel.Cholesky(kernel.Symmetrise(f.factors, r, m), m) == 0 {
 		return false
 	}
 	f.setInputs(b)

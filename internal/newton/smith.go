@@ -61,7 +61,7 @@ func (s *smith) factorize(lanes laneSet, sizes, weights []float64) laneSet {
 // tune takes the geometric mean of one lane's poles' sizes as the shift.
 func (s *smith) tune(lanes laneSet) {
 	s.shift, s.age = 0, 0
-	for ; lanes != 0 && !(s.shift > 0 && s.shift < math.MaxFloat64); lanes &= lanes - 1 {
+	for ; lanes != 0 && !(s.shift > 0 && s.shift < math.MaxFloat64); lanes = lanes.rest() {
 		kernel.GetLane(s.packed, s.closed, lanes.first())
 		clear(s.block)
 		kernel.Pad(s.block, s.packed, s.n, kernel.Stride(s.n))
@@ -76,11 +76,7 @@ func (s *smith) invert(lanes laneSet) laneSet {
 	s.scale = 0.5 / s.shift
 	kernel.Combine(s.factor(0), s.scale, s.closed, -0.5, s.identity)
 	least := kernel.LaneInvert(s.factor(0), s.half, s.n)
-	for lane, pivot := range &least {
-		if !(pivot >= leastPivot) {
-			lanes &^= 1 << lane
-		}
-	}
+	lanes.keepAbove(&least, leastPivot)
 	return lanes
 }
 
@@ -119,17 +115,7 @@ func (s *smith) levels(accuracy float64) int {
 // solve sets the work's x to the X of AᵀX + XA + Q = 0, or with dual of
 // AX + XAᵀ + Q = 0, for a symmetric q. It returns the lanes that it has solved.
 func (s *smith) solve(q []float64, accuracy float64, dual bool) laneSet {
-	right, left := &s.product, &s.symmetricOfT
-	if dual {
-		right, left = &s.productT, &s.symmetric
-	}
-	levels := s.levels(accuracy)
-	right.Run(s.half, nil, s.scale, q, s.factor(0))
-	left.Run(s.x, nil, 1, s.factor(0), s.half)
-	for level := 1; level <= levels; level++ {
-		power := s.factor(level)
-		right.Run(s.half, nil, 1, s.x, power)
-		left.Run(s.x, s.x, 1, power, s.half)
-	}
+	count := 1 + s.levels(accuracy)
+	kernel.LaneSandwich(s.x, q, s.factors[:count*len(s.x)], s.half, s.n, s.scale, dual)
 	return s.lanes
 }

@@ -2,8 +2,6 @@ package newton
 
 import (
 	"fmt"
-	"math"
-	"slices"
 
 	"github.com/lqgames/pace/internal/kernel"
 )
@@ -11,341 +9,216 @@ import (
 // Stack follows one equation of a Family for each sample of a sliding history. Every gradient
 // engine solves through it, so that they differ in their derivatives alone.
 //
-// The samples are independent, so eight at a time lie across the vector lanes of a batch.
-// A sample that its batch drops is solved alone.
+// While the agents' beliefs stand still, neighbouring samples have the same equation, and each such run is solved
+// once. Otherwise the samples lie across the vector lanes of a ring.
 type Stack struct {
-	family  *Family
-	work    *laneWork
-	batches []*batch
-	// ring holds the samples, and first is the place of the oldest. Place i is lane i%8 of batch i/8.
-	ring  []member
+	family *Family
+	count  int
+	// latest is a recent solution, or empty. It is the start for a sample that has no better one.
+	latest []float64
+	// symmetric and total are scratch space for one matrix.
+	symmetric, total []float64
+
+	// runs has those of the last Solve if it went by runs, and is empty if it went by the ring.
+	runs []run
+	ring *ring // made when first needed
+}
+
+// run is a range of samples whose live ones have the same equation.
+type run struct {
+	*Solver
 	first int
-	// latest is the place of a recent solution, or -1. It is the start for a sample that has no better one.
-	latest int
-
-	// q is the last Q that all samples shared. lanesOfQ holds it in every lane, and right a batch's own matrices.
-	q, lanesOfQ, right []float64
-	sharesQ            bool
-	symmetric          []float64
-	// spare solves a sample that a batch has dropped just once.
-	spare *Solver
+	// solved says that the Solver holds the solution for a and q.
+	a, q   []float64
+	solved bool
 }
 
-// member is one sample's equation, as it was last given.
-type member struct {
-	a, q []float64
-	// near says that its lane's P is a good start, and solved that it is the solution.
-	near, solved bool
-	// drops counts the solves in a row in which its batch has dropped it.
-	drops int
-	own   *Solver
-}
-
-// patience is the number of drops after which a sample keeps a Solver of its own, until it leaves the history.
-const patience = 2
-
-func (m *member) alone() bool { return m.drops >= patience }
+// maxRuns bounds the solvers that a stack keeps for runs.
+const maxRuns = 8
 
 // NewStack returns a stack of count equations. It needs a SetFamily before its first solve.
-func NewStack(count int) *Stack { return &Stack{ring: make([]member, count), latest: -1} }
+func NewStack(count int) *Stack { return &Stack{count: count} }
 
 // SetFamily sets B and R, and is also how the stack learns that its family has been Reset.
 // The solutions for the earlier ones still serve as starts.
 func (s *Stack) SetFamily(family *Family) {
 	if s.family == nil {
-		s.allocate(family)
+		size := family.n * family.n
+		s.latest, s.symmetric, s.total = make([]float64, 0, size), make([]float64, size), make([]float64, size)
+		// A batch of the ring takes about as long as one small equation alone.
+		s.runs = make([]run, min(1+s.count/kernel.Lanes, maxRuns))
+		for i := range s.runs {
+			s.runs[i] = run{Solver: family.NewSolver(), a: make([]float64, size), q: make([]float64, size)}
+		}
 	}
 	s.family = family
-	s.work.setRoot(family)
-	s.spare.adopt(family)
-	for i := range s.ring {
-		s.ring[i].solved = false
-		if own := s.ring[i].own; own != nil {
-			own.adopt(family)
-		}
+	all := s.runs[:cap(s.runs)]
+	for i := range all {
+		all[i].adopt(family)
+		all[i].solved = false
 	}
-	for _, b := range s.batches {
-		b.moved = math.Inf(1)
-	}
-}
-
-func (s *Stack) allocate(family *Family) {
-	size := family.n * family.n
-	s.work, s.spare = newLaneWork(family.n, family.rank), family.NewSolver()
-	s.q, s.symmetric = make([]float64, size), make([]float64, size)
-	s.lanesOfQ, s.right = make([]float64, size*kernel.Lanes), make([]float64, size*kernel.Lanes)
-	numbers := make([]float64, 2*size*len(s.ring))
-	for i := range s.ring {
-		s.ring[i].a, s.ring[i].q = numbers[2*i*size:][:size], numbers[(2*i+1)*size:][:size]
-		if i%kernel.Lanes == 0 {
-			s.batches = append(s.batches, s.work.newBatch())
-		}
+	if s.ring != nil {
+		s.ring.adopt()
 	}
 }
 
 // Gain returns the family's packed R⁻¹Bᵀ.
 func (s *Stack) Gain() []float64 { return s.family.Gain }
 
-// place returns where sample i is in the ring, and sample is its inverse.
-func (s *Stack) place(i int) int {
-	if i += s.first; i >= len(s.ring) {
-		i -= len(s.ring)
-	}
-	return i
-}
-
-func (s *Stack) sample(place int) int {
-	if place -= s.first; place < 0 {
-		place += len(s.ring)
-	}
-	return place
-}
-
-func (s *Stack) lane(place int) (*batch, int) {
-	return s.batches[uint(place)/kernel.Lanes], int(uint(place) % kernel.Lanes)
-}
-
 // item returns matrix i of data, or the only one that data holds.
-func item(data []float64, i, size int) []float64 {
+func (s *Stack) item(data []float64, i int) []float64 {
+	size := len(s.symmetric)
 	if len(data) == size {
 		return data
 	}
 	return data[i*size:][:size]
 }
 
-// symmetricPart returns the symmetric part of a packed matrix, in space that the next call overwrites.
+// symmetricPart returns that of a packed matrix, in space that the next call overwrites.
 func (s *Stack) symmetricPart(m []float64) []float64 {
-	n, result := s.family.n, s.symmetric
-	for i := range n {
-		for j := i; j < n; j++ {
-			mean := (m[i*n+j] + m[j*n+i]) / 2
-			result[i*n+j], result[j*n+i] = mean, mean
-		}
-	}
-	return result
+	return kernel.Symmetrise(s.symmetric, m, s.family.n)
 }
 
-// Solve sets matrix i of p to the stabilising solution for matrix i of a and the symmetric part of matrix i
-// of q, wherever live[i] is not zero. All are packed end to end, and a or q may be one matrix for all.
+func sampleError(i int, err error) error { return fmt.Errorf("sample %d: %w", i+1, err) }
+
+// Solve sets matrix i of p to the stabilising solution for matrix i of a and the symmetric part of matrix i of q,
+// or to zero where live[i] is zero. All are packed end to end, and a or q may be one matrix for all.
 func (s *Stack) Solve(p, a, q, live []float64) error {
-	s.slide(a)
-	s.load(a, q, live)
-	size := len(s.q)
-	// The batches go from the oldest samples to the newest, each of which may start from the one before.
-	for i := range s.batches {
-		index := s.first/kernel.Lanes + i
-		if index >= len(s.batches) {
-			index -= len(s.batches)
+	byRing := len(s.runs) == 0
+	if s.findRuns(a, q, live) {
+		if s.ring != nil && byRing {
+			s.ring.forget()
 		}
-		if err := s.solveBatch(index, live); err != nil {
-			return err
-		}
+		return s.solveRuns(p, a, q, live, byRing)
 	}
-	for i, weight := range live {
-		if weight != 0 {
-			b, lane := s.lane(s.place(i))
-			kernel.GetLane(p[i*size:][:size], b.p, lane)
-		}
+	s.runs = s.runs[:0]
+	if s.ring == nil {
+		s.ring = newRing(s)
 	}
-	return nil
+	return s.ring.solve(p, a, q, live)
 }
 
-// slide turns the ring when the history has moved on by a sample, so that each lane keeps its equation.
-func (s *Stack) slide(a []float64) {
-	oldest := a[:len(s.q)]
-	if len(s.ring) > 1 && !slices.Equal(s.ring[s.first].a, oldest) && slices.Equal(s.ring[s.place(1)].a, oldest) {
-		s.ring[s.first].near = false
-		s.first = s.place(1)
-	}
-}
-
-// load copies in the equations that have changed.
-func (s *Stack) load(a, q, live []float64) {
-	size := len(s.q)
-	shared := len(q) == size
-	newQ := shared != s.sharesQ || shared && !slices.Equal(s.q, q)
-	if s.sharesQ = shared; shared && newQ {
-		copy(s.q, q)
-		kernel.FillLanes(s.lanesOfQ, s.symmetricPart(q))
-	}
+// findRuns sets the runs, and reports whether there are few enough. The first starts at sample 0.
+func (s *Stack) findRuns(a, q, live []float64) bool {
+	s.runs = s.runs[:1]
+	last := -1
 	for i, weight := range live {
-		place := s.place(i)
-		m := &s.ring[place]
 		if weight == 0 {
-			m.near, m.solved = false, false
 			continue
 		}
-		if plant := item(a, i, size); !slices.Equal(m.a, plant) {
-			copy(m.a, plant)
-			b, lane := s.lane(place)
-			kernel.SetLane(b.a, lane, plant)
-			b.moved, m.solved = math.Inf(1), false
-			if m.own != nil {
-				m.own.SetA(plant)
+		if last >= 0 && !(kernel.Same(s.item(a, i), s.item(a, last)) && kernel.Same(s.item(q, i), s.item(q, last))) {
+			if len(s.runs) == cap(s.runs) {
+				return false
 			}
+			s.runs = s.runs[:len(s.runs)+1]
+			s.runs[len(s.runs)-1].first = i
 		}
-		if !shared && !slices.Equal(m.q, item(q, i, size)) {
-			copy(m.q, item(q, i, size))
-			m.solved = false
-		}
-		m.solved = m.solved && !newQ
+		last = i
 	}
+	return true
 }
 
-// weight returns the symmetric Q of a sample, in space that the next call overwrites.
-func (s *Stack) weight(m *member) []float64 {
-	if s.sharesQ {
-		return s.symmetricPart(s.q)
+// end returns the sample after the last of run k.
+func (s *Stack) end(k int) int {
+	if k+1 < len(s.runs) {
+		return s.runs[k+1].first
 	}
-	return s.symmetricPart(m.q)
+	return s.count
 }
 
-// members returns the ring's part in a batch, and the place of the first.
-func (s *Stack) members(index int) ([]member, int) {
-	start := index * kernel.Lanes
-	return s.ring[start:min(start+kernel.Lanes, len(s.ring))], start
-}
-
-func (s *Stack) solveBatch(index int, live []float64) error {
-	members, start := s.members(index)
-	var wanted, together laneSet
-	for lane := range members {
-		if live[s.sample(start+lane)] != 0 && !members[lane].solved {
-			wanted |= 1 << lane
-		}
-	}
-	if wanted == 0 {
-		return nil
-	}
-	q := s.lanesOfQ
-	for lane := range members {
-		m := &members[lane]
-		if !m.solved && !wanted.has(lane) {
-			continue
-		}
-		if !m.near {
-			if err := s.begin(start + lane); err != nil {
-				return err
+func (s *Stack) solveRuns(p, a, q, live []float64, stale bool) error {
+	clear(p)
+	for k := range s.runs {
+		r, known := &s.runs[k], false
+		for i := r.first; i < s.end(k); i++ {
+			if live[i] == 0 {
+				continue
 			}
-		}
-		// Lanes that are solved already take the steps too, and so must stay under watch.
-		if m.alone() {
-			continue
-		}
-		together |= 1 << lane
-		if !s.sharesQ {
-			q = s.right
-			kernel.SetLane(q, lane, s.weight(m))
+			if !known {
+				if err := s.solveRun(r, s.item(a, i), s.item(q, i), stale); err != nil {
+					return sampleError(i, err)
+				}
+				known = true
+			}
+			copy(s.item(p, i), s.latest)
 		}
 	}
-	var converged laneSet
-	if together != 0 {
-		converged = s.batches[index].iterate(q, together)
-	}
-	for lane := range members {
-		if converged.has(lane) {
-			members[lane].solved, members[lane].drops, s.latest = true, 0, start+lane
-		}
-	}
-	return s.solveRest(index, (wanted|together)&^converged)
+	return nil
 }
 
-// solveRest solves the given lanes one by one. The steps have also moved the lanes of samples that are on their own.
-func (s *Stack) solveRest(index int, lanes laneSet) error {
-	members, start := s.members(index)
-	for lane := range members {
-		m := &members[lane]
-		if lanes.has(lane) || m.solved && m.alone() {
-			m.solved = false
-			if !m.alone() {
-				m.near = false
-			}
-			lanes |= 1 << lane
+// solveRun leaves the solution in latest. The run's own last solution is a poor start if it is stale.
+func (s *Stack) solveRun(r *run, a, q []float64, stale bool) error {
+	samePlant := kernel.Same(r.a, a)
+	if !r.solved || !samePlant || !kernel.Same(r.q, q) {
+		if len(s.latest) > 0 && (stale || !r.Started() || !samePlant && r.first > 0) {
+			r.Start(s.latest)
 		}
-	}
-	for ; lanes != 0; lanes &= lanes - 1 {
-		if err := s.solveAlone(start + lanes.first()); err != nil {
+		if !samePlant {
+			copy(r.a, a)
+			r.SetA(a)
+		}
+		copy(r.q, q)
+		err := r.Solve(s.symmetricPart(q))
+		if r.solved = err == nil; err != nil {
 			return err
 		}
 	}
+	s.latest = s.latest[:len(a)]
+	r.P(s.latest)
 	return nil
 }
 
-// neighbour copies the best start for a sample into the work's packed matrix, and returns whose it is, or nil.
-func (s *Stack) neighbour(place int) *member {
-	from := s.place((s.sample(place) + len(s.ring) - 1) % len(s.ring))
-	if s.sample(place) == 0 || !s.ring[from].near {
-		from = s.latest
+// Lyapunov solves each live sample's AcᵀX + XAc + Q = 0, or with dual AcX + XAcᵀ + Q = 0, for the closed loops of the
+// last Solve, and sets the others' X to zero. Q is the symmetric part of q, which is one matrix, or one for each
+// sample that may be x itself.
+func (s *Stack) Lyapunov(x, q, live []float64, dual bool) error {
+	if len(s.runs) == 0 {
+		return s.ring.lyapunov(x, q, live, dual)
 	}
-	if from < 0 {
-		return nil
-	}
-	if m := &s.ring[from]; m.alone() && m.own.Started() {
-		m.own.P(s.work.packed)
-	} else {
-		b, lane := s.lane(from)
-		kernel.GetLane(s.work.packed, b.p, lane)
-	}
-	return &s.ring[from]
-}
-
-// begin gives a new sample its start.
-func (s *Stack) begin(place int) error {
-	m, from := &s.ring[place], s.neighbour(place)
-	careful := from != nil && from.alone() && from.own.careful()
-	m.drops = 0
-	if from == nil {
-		return s.solveAlone(place)
-	}
-	if careful {
-		s.separate(m)
-		m.own.Follow(from.own)
-	}
-	s.setP(place)
-	return nil
-}
-
-// setP puts the work's packed matrix into a sample's lane.
-func (s *Stack) setP(place int) {
-	b, lane := s.lane(place)
-	kernel.SetLane(b.p, lane, s.work.packed)
-	if !s.work.planar() {
-		b.weigh(lane)
-		b.smith.lanes &^= 1 << lane
-	}
-	s.ring[place].near = true
-}
-
-// separate gives a sample a Solver of its own.
-func (s *Stack) separate(m *member) {
-	if m.own == nil {
-		m.own = s.family.NewSolver()
-	}
-	m.drops = patience
-	m.own.SetA(m.a)
-}
-
-func (s *Stack) solveAlone(place int) error {
-	m := &s.ring[place]
-	solver := m.own
-	if !m.alone() || !solver.Started() {
-		solver = s.spare
-		solver.Follow(nil)
-		if s.neighbour(place) != nil {
-			solver.Start(s.work.packed)
+	shared := len(q) == len(s.symmetric)
+	for k := range s.runs {
+		var known []float64
+		for i := s.runs[k].first; i < s.end(k); i++ {
+			switch to := s.item(x, i); {
+			case live[i] == 0:
+				clear(to)
+			case shared && known != nil:
+				copy(to, known)
+			default:
+				if err := s.runs[k].Lyapunov(to, s.symmetricPart(s.item(q, i)), dual); err != nil {
+					return sampleError(i, err)
+				}
+				known = to
+			}
 		}
-		solver.SetA(m.a)
 	}
-	if err := solver.Solve(s.weight(m)); err != nil {
-		m.near, m.drops = false, 0
-		return fmt.Errorf("sample %d: %w", s.sample(place)+1, err)
+	return nil
+}
+
+// AddDualSum adds to sum the X of every live sample's AcX + XAcᵀ + Q = 0, as Lyapunov would give them
+// for a q of one matrix for each sample. That is the gradient of a Q that the samples share.
+func (s *Stack) AddDualSum(sum, q, live []float64) error {
+	if len(s.runs) == 0 {
+		return s.ring.addDualSum(sum, q, live)
 	}
-	if m.drops = min(m.drops+1, patience); solver == s.spare && (m.alone() || solver.careful()) {
-		s.separate(m)
-		m.own.Follow(solver)
+	// The equation is linear, so a run needs one solve, for the sum of its right-hand sides.
+	total := s.total
+	for k := range s.runs {
+		solved := -1
+		clear(total)
+		for i := s.runs[k].first; i < s.end(k); i++ {
+			if live[i] != 0 {
+				kernel.Combine(total, 1, total, 1, s.item(q, i))
+				solved = i
+			}
+		}
+		if solved < 0 {
+			continue
+		}
+		if err := s.runs[k].Lyapunov(total, s.symmetricPart(total), true); err != nil {
+			return sampleError(solved, err)
+		}
+		kernel.Combine(sum, 1, sum, 1, total)
 	}
-	solver.P(s.work.packed)
-	s.setP(place)
-	m.solved, s.latest = true, place
 	return nil
 }

@@ -100,8 +100,17 @@ func (h *history) check(t *testing.T, q []float64, tolerance float64) {
 	primal, dual := make([]float64, len(h.p)), slices.Clone(seeds)
 	require.NoError(t, h.Lyapunov(primal, h.q, h.live, false))
 	require.NoError(t, h.Lyapunov(dual, dual, h.live, true))
+	sum, wantSum := mat.NewDense(h.n, h.n, nil), mat.NewDense(h.n, h.n, nil)
+	require.NoError(t, h.AddDualSum(matrix.Data(sum), seeds, h.live))
+	for i := range h.live {
+		wantSum.Add(wantSum, h.item(dual, i))
+	}
+	require.Less(t, h.gap(sum, wantSum, -1), tolerance)
 	for i, live := range h.live {
 		if live == 0 {
+			for _, result := range [][]float64{h.p, primal, dual} {
+				require.Zero(t, matrix.MaxAbs(h.item(result, i)))
+			}
 			continue
 		}
 		want, err := riccati.CARE(h.item(h.a, i), h.b, h.item(q, i), h.r)
@@ -127,7 +136,17 @@ func (h *history) check(t *testing.T, q []float64, tolerance float64) {
 
 // disturb does at random one of the things that a run or a fit may do between two solves, and returns the Q.
 func (h *history) disturb() []float64 {
-	switch h.random.IntN(9) {
+	switch h.random.IntN(11) {
+	case 9: // the beliefs stand still for a while
+		size := h.n * h.n
+		for at := size * (1 + h.random.IntN(3)); at < len(h.a); at += size {
+			copy(h.a[at:][:size], h.a[at-size:])
+		}
+		floats.Scale(1.01, h.q)
+	case 8:
+		for range h.random.IntN(2 * len(h.live)) {
+			h.slide(0.01)
+		}
 	case 0: // nothing moves
 	case 1:
 		floats.Scale(math.Pow(30, 2*h.random.Float64()-1), h.q)
@@ -158,9 +177,12 @@ func (h *history) disturb() []float64 {
 func TestAStackAgreesWithColdSolvesWhateverMoves(t *testing.T) {
 	for seed := range 36 {
 		n := []int{1, 2, 2, 3, 4, 5, 2, 7, 12}[seed%9]
+		if seed == 17 {
+			n = 17 // with 10 samples, of which the last two are too few for a batch
+		}
 		t.Run(fmt.Sprintf("seed=%d/n=%d", seed, n), func(t *testing.T) {
 			h := newHistory(seed, n, (n+1)/2+seed%3, 1+seed*5%19, float64(seed%2*4))
-			for range 14 {
+			for range 20 {
 				h.check(t, h.disturb(), 1e-12)
 			}
 		})
@@ -240,7 +262,7 @@ func TestResetGivesTheFamilyOfTheNewInputs(t *testing.T) {
 
 func BenchmarkStack(b *testing.B) {
 	for _, n := range []int{2, 3, 4, 8, 12, 16, 28, 40} {
-		h, i := newHistory(n, n, (n+3)/4, 34, 0), 0
+		h, i := newHistory(n, n, (n+3)/4, 35, 0), 0
 		multipliers := make([]float64, len(h.p))
 		require.NoError(b, h.step(0, multipliers))
 		b.Run(fmt.Sprintf("n=%d", n), func(b *testing.B) {

@@ -138,16 +138,16 @@ func (p *probe) due(step int) bool {
 	return true
 }
 
-// curvatures returns the eigenvalues of G = 2·JᵀJ, largest first.
-func curvatures(jacobian mat.Matrix) ([]float64, error) {
-	svd, ok := matrix.Decompose(jacobian)
+// curvatures returns the eigenvalues of G = 2·JᵀJ, largest first, given a square root of JᵀJ.
+func curvatures(root *mat.Dense) ([]float64, error) {
+	values, ok := matrix.SingularValues(root)
 	if !ok {
 		return nil, errors.New("the sensitivities are not finite")
 	}
-	for i, v := range svd.Values {
-		svd.Values[i] = 2 * v * v
+	for i, v := range values {
+		values[i] = 2 * v * v
 	}
-	return svd.Values, nil
+	return values, nil
 }
 
 func (p *probe) add(time float64, truth *scenario.Scenario) error {
@@ -155,7 +155,8 @@ func (p *probe) add(time float64, truth *scenario.Scenario) error {
 	if err != nil {
 		return err
 	}
-	whole, err := curvatures(l.Jacobian)
+	root := matrix.Compress(nil, l.Jacobian)
+	whole, err := curvatures(root)
 	if err != nil {
 		return err
 	}
@@ -163,7 +164,7 @@ func (p *probe) add(time float64, truth *scenario.Scenario) error {
 	for k, places := range p.own.places {
 		spectrum := whole
 		if len(places) < len(p.own.names) {
-			spectrum, _ = curvatures(matrix.Columns(l.Jacobian, places)) // The whole is finite.
+			spectrum, _ = curvatures(matrix.Compress(nil, matrix.Columns(root, places))) // The whole is finite.
 		}
 		p.excitation[k] = append(p.excitation[k], Excitation{Time: time, Largest: spectrum[0], spectrum: spectrum})
 	}
@@ -171,8 +172,9 @@ func (p *probe) add(time float64, truth *scenario.Scenario) error {
 		if l, err = p.shown.atTruth(truth); err != nil {
 			return err
 		}
+		root = l.Jacobian
 	}
-	p.root, p.scale = matrix.Compress(p.root, l.Jacobian), l.Scale
+	p.root, p.scale = matrix.Compress(p.root, root), l.Scale
 	return nil
 }
 

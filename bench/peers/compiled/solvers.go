@@ -14,7 +14,7 @@ import (
 	"github.com/lqgames/pace/riccati"
 )
 
-// equation is numbered as in timer.c.
+// equation is numbered as in slicot.c.
 type equation int
 
 const (

@@ -74,27 +74,27 @@ func transposeInPlace(rows, scratch []reg.Register) {
 	}
 }
 
-// transpose emits dst = srcᵀ for a side that four divides.
+// transpose emits dst = srcᵀ for a rows×cols src, both of which four divides.
 func (s instructionSet) transpose() {
-	s.function("transpose", "func(dst, src *float64, side int)")
-	row, registers := newStride(inBytes("side")), s.pool()
+	s.function("transpose", "func(dst, src *float64, rows, cols, dstRow, srcRow int)")
+	dstRow, srcRow, registers := newStride(inBytes("dstRow")), newStride(inBytes("srcRow")), s.pool()
 	rows, scratch := registers.many(4), registers.many(4)
-	column, band, bands := copyOf(argument("dst")), copyOf(argument("src")), copyOf(argument("side"))
+	column, band, bands := copyOf(argument("dst")), copyOf(argument("src")), copyOf(argument("rows"))
 	consume(bands, 4, 4, func() {
-		dst, src, tiles := copyOf(column), copyOf(band), copyOf(argument("side"))
+		dst, src, tiles := copyOf(column), copyOf(band), copyOf(argument("cols"))
 		consume(tiles, 4, 4, func() {
 			for i, v := range rows {
-				VMOVUPD(row.at(src, i), v)
+				VMOVUPD(srcRow.at(src, i), v)
 			}
 			transposeInPlace(rows, scratch)
 			for i, v := range rows {
-				VMOVUPD(v, row.at(dst, i))
+				VMOVUPD(v, dstRow.at(dst, i))
 			}
 			ADDQ(U32(s.bytes()), src)
-			row.advance(dst, 4)
+			dstRow.advance(dst, 4)
 		})
 		ADDQ(U32(s.bytes()), column)
-		row.advance(band, 4)
+		srcRow.advance(band, 4)
 	})
 	finish()
 }

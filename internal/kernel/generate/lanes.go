@@ -223,3 +223,28 @@ func (s instructionSet) laneSquares() {
 	VMOVUPD(total, Mem{Base: copyOf(argument("dst"))})
 	finish()
 }
+
+// laneSymmetrise emits x = (x + xᵀ)/2 for interleaved square matrices with a side of two or more.
+func (s instructionSet) laneSymmetrise() {
+	s.function("laneSymmetrise", "func(x *float64, side int, half float64)")
+	diagonal, left, rowBytes := copyOf(argument("x")), copyOf(argument("side")), GP64()
+	IMUL3Q(U32(laneEntry), left, rowBytes)
+	DECQ(left)
+	registers := s.pool()
+	half, mean := registers.one(), registers.one()
+	VBROADCASTSD(argument("half"), half)
+	consume(left, 1, 1, func() {
+		upper, lower := copyOf(diagonal), copyOf(diagonal)
+		repeat(left, func() {
+			ADDQ(U32(laneEntry), upper)
+			ADDQ(rowBytes, lower)
+			VMOVUPD(Mem{Base: upper}, mean)
+			VADDPD(Mem{Base: lower}, mean, mean)
+			VMULPD(half, mean, mean)
+			VMOVUPD(mean, Mem{Base: upper})
+			VMOVUPD(mean, Mem{Base: lower})
+		})
+		LEAQ(Mem{Base: diagonal, Index: rowBytes, Scale: 1, Disp: laneEntry}, diagonal)
+	})
+	finish()
+}

@@ -18,6 +18,7 @@ func main() {
 		set.laneProduct("laneSymmetricProduct", true)
 		set.laneSquares()
 		set.laneEliminate()
+		set.laneSymmetrise()
 		set.planarNewton()
 		set.planarLyapunov()
 	}
@@ -26,5 +27,7 @@ func main() {
 	avx2.maxAbs()
 	avx2.transpose()
 	avx2.sandwich4()
+	// This one needs more registers than AVX2 has.
+	avx512.laneSandwich()
 	build.Generate()
 }

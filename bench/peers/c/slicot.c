@@ -2,7 +2,7 @@
  * Times SLICOT's solvers for bench/peers/compiled. It is a program of its own, since
  * SLICOT is under the GPL and is never linked into pace.
  *
- *     cc -O2 -o timer bench/peers/slicot/timer.c -lslicot
+ *     cc -O2 -o timer bench/peers/c/slicot.c -lslicot
  *
  * A request on standard input is all doubles: the equation (0 CARE, 1 Lyapunov, 2 DARE), n,
  * a count of repeats, and then A, G = B R^-1 B' and Q by columns. The answer is SLICOT's status,

@@ -1,0 +1,207 @@
+"""Print every figure of docs/performance.md, on one thread, in under three minutes once the programs are built.
+
+    python3 bench/peers/figures.py [--pace BINARY] [--release BINARY] [PART ...]
+
+Other programs can only slow a measurement down. So the two sides of a race take turns, the time is processor
+time or that of a burst shorter than a time slice, and each side's least counts.
+"""
+import argparse
+import json
+import math
+import os
+import pathlib
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import race
+
+ROOT = pathlib.Path(__file__).resolve().parents[2]
+RELEASE = "475df9e"
+HISTORY = 35
+ENGINES = ("implicit", "adjoint", "analytic", "unrolled", "numeric")
+
+
+class Programs:
+    """Builds each program when a part first needs it."""
+
+    def __init__(self, folder: str, pace: str | None, release: str | None) -> None:
+        self.folder, self.given_pace, self.given_release = pathlib.Path(folder), pace, release
+
+    def go(self, name: str, package: str, source: pathlib.Path = ROOT) -> str:
+        subprocess.run(["go", "build", "-o", self.folder / name, package], cwd=source, check=True)
+        return str(self.folder / name)
+
+    def c(self, name: str, *flags: str) -> str:
+        subprocess.run(["cc", "-O2", "-o", self.folder / name, ROOT / f"bench/peers/c/{name}.c", *flags], check=True)
+        return str(self.folder / name)
+
+    @cached_property
+    def pace(self) -> str:
+        return self.given_pace or self.go("pace", "./cmd/pace")
+
+    @cached_property
+    def release(self) -> str:
+        if self.given_release:
+            return self.given_release
+        source = self.folder / "source"
+        source.mkdir()
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
+        subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+        return self.go("release", "./cmd/pace", source)
+
+
+def children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def processor_seconds(command: Sequence[str]) -> float:
+    before = children_seconds()
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    return children_seconds() - before
+
+
+def least_in_turns(rounds: int, *commands: Sequence[str]) -> list[float]:
+    times = [[processor_seconds(command) for command in commands] for _ in range(rounds)]
+    return [min(column) for column in zip(*times)]
+
+
+def noisy_scenario(folder: pathlib.Path, n: int, duration: float) -> str:
+    """Write a random game with an input for every four states, learned by adam under process noise."""
+    import numpy as np
+    random, inputs = np.random.default_rng(n), (n + 3) // 4
+    a = random.normal(size=(n, n)) / math.sqrt(n) - 0.5 * np.eye(n)
+    players = [{"name": name, "b": random.normal(size=(n, inputs)).tolist(),
+                "q": {"diag": random.uniform(0.5, 2, n).tolist()}, "learn": "diagonal", "guess": 1}
+               for name in ("first", "second")]
+    path = folder / f"noisy{n}.json"
+    path.write_text(json.dumps({
+        "a": a.tolist(), "players": players, "x0": random.normal(size=n).tolist(), "dt": 0.01, "duration": duration,
+        "integrator": "euler", "noise": {"process": [0.1] * n}, "seed": 1,
+        "learner": {"method": "pace", "rule": "adam", "rate": 0.01, "history": HISTORY}}))
+    return str(path)
+
+
+def solvers(programs: Programs) -> None:
+    flags = pathlib.Path("/proc/cpuinfo").read_text().split()
+    width = 64 if "avx512f" in flags else 32 if "avx2" in flags else 16
+    peak = subprocess.check_output([programs.c("peak", "-march=native", f"-DBYTES={width}")], text=True).strip()
+    print("Residuals and times are pace's, and then SLICOT's.", flush=True)
+    subprocess.run([programs.go("compiled", "./bench/peers/compiled"), f"-peak={peak}",
+                    programs.c("slicot", "-lslicot")], check=True)
+
+
+def runs(programs: Programs) -> None:
+    pair = (programs.release, programs.pace)
+    print(f"Whole processes: {RELEASE}, this version, and the ratio")
+    old, new = least_in_turns(15, *([binary, "--version"] for binary in pair))
+    print(f"  start: {1e3 * old:.1f} and {1e3 * new:.1f} ms", flush=True)
+    cases = (("steering", 9, ["run", "steering"]), ("hri", 9, ["run", "hri"]),
+             ("hri for 400 s", 3, ["run", "hri", "--set=duration=400"]),
+             ("n = 4 for 40 s", 5, ["run", noisy_scenario(programs.folder, 4, 40)]),
+             ("n = 12 for 10 s", 3, ["run", noisy_scenario(programs.folder, 12, 10)]))
+    for name, rounds, arguments in cases:
+        old, new = least_in_turns(rounds, *([binary, *arguments, "--json"] for binary in pair))
+        print(f"  {name}: {1e3 * old:.0f} and {1e3 * new:.0f} ms, {old / new:.2f} times", flush=True)
+
+
+def bench(binary: str, sizes: str, history: int, engines: str, *more: str) -> Any:
+    return race.pace(binary, "bench", f"--sizes={sizes}", f"--size={sizes.split(',')[0]}", f"--history={history}",
+                     f"--histories={history}", "--learn=full", f"--engines={engines}", *more)
+
+
+def engines(programs: Programs) -> None:
+    result = bench(programs.pace, "2,4,12,32", HISTORY, ",".join(ENGINES), "--derivatives=gradient,jacobian",
+                   "--step-sizes=2", "--repeats=5", "--limit=200ms")
+    for title, key in (("gradient", "cells"), ("Jacobian", "jacobians")):
+        print(f"One warm {title} of a full Q at N = {HISTORY}, in microseconds: {', '.join(ENGINES)}")
+        for n in sorted({cell["n"] for cell in result[key]}):
+            cells = [cell for cell in result[key] if cell["n"] == n]
+            times = ["skipped" if cell.get("skipped") else f"{1e6 * cell['warm']['least']:.1f}" for cell in cells]
+            print(f"  n = {n}: {', '.join(times)}")
+    for engine in ENGINES:
+        errors = [cell["error"] for cell in result["cells"] if cell["engine"] == engine and not cell.get("skipped")]
+        print(f"  largest error of the gradient, {engine}: {max(errors):.0e}", flush=True)
+
+
+def steps(programs: Programs) -> None:
+    result = bench(programs.pace, "2", HISTORY, "implicit", "--derivatives=gradient", "--repeats=1",
+                   "--step-sizes=2,4,12,28,32,36,40")
+    print("An agent's step by the clock, so only for a quiet machine: median and 99th percentile")
+    for step in result["agent_steps"]:
+        print(f"  n = {step['n']}: {1e3 * step['median']:.3f} and {1e3 * step['p99']:.3f} ms")
+    print(f"  the largest n that fits 10 ms: {result['largest_real_time_n']}", flush=True)
+
+
+def least_seconds(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def python(programs: Programs) -> None:
+    import scipy_pace
+    import torch_loss
+    scenario = race.pace(programs.pace, "scenarios", "steering")
+    theirs = least_seconds(lambda: scipy_pace.run(scenario), 1)
+    ours, = least_in_turns(15, [programs.pace, "run", "steering", "--json"])
+    print(f"steering: SciPy {theirs:.1f} s, pace's whole process {1e3 * ours:.1f} ms, {theirs / ours:.0f} times")
+    for n, history in race.SIZES:
+        arguments = (programs.pace, str(n), history, "implicit", "--derivatives=gradient", "--step-sizes=2")
+        bench(*arguments, f"--export-windows={programs.folder}")
+        window = torch_loss.Window(json.loads((programs.folder / f"window-n{n}-N{history}.json").read_text()))
+        rounds = [(least_seconds(lambda: window.gradient(window.q), 30), bench(*arguments)["cells"][0])
+                  for _ in range(3)]
+        theirs = min(seconds for seconds, _ in rounds)
+        warm, cold = (min(cell[start]["least"] for _, cell in rounds) for start in ("warm", "cold"))
+        print(f"gradient at ({n}, {history}): PyTorch {1e3 * theirs:.2f} ms; warm {1e6 * warm:.1f} us, "
+              f"{theirs / warm:.0f} times; cold {1e6 * cold:.1f} us, {theirs / cold:.1f} times", flush=True)
+
+
+def memory(programs: Programs) -> None:
+    trace = programs.folder / "long"
+    subprocess.run([programs.pace, "run", "hri", "--set=duration=1000", f"--out={trace}"],
+                   stdout=subprocess.DEVNULL, check=True)
+    for name, arguments in (("hri for 400 s", ["run", "hri", "--set=duration=400"]),
+                            ("hri for 4000 s", ["run", "hri", "--set=duration=4000"]),
+                            ("a fit of 100,000 rows", ["fit", "hri", str(trace / "trace.csv")])):
+        # A child's peak starts from its parent's size, so it is read while the child runs.
+        with subprocess.Popen([programs.pace, *arguments, "--json"], stdout=subprocess.DEVNULL) as process:
+            before, peak = children_seconds(), 0
+            while process.poll() is None:
+                found = re.search(r"VmHWM:\s+(\d+)", pathlib.Path(f"/proc/{process.pid}/status").read_text())
+                peak = int(found[1]) if found else peak
+                time.sleep(0.02)
+        if process.returncode:
+            sys.exit(f"{name} failed")
+        print(f"{name}: {children_seconds() - before:.2f} s, and at most {peak / 1024:.0f} MB", flush=True)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (solvers, runs, engines, steps, python, memory)}
+    parser = argparse.ArgumentParser(description="Print the figures of docs/performance.md.")
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; all by default")
+    parser.add_argument("--pace", help="the pace command; by default it is built from this checkout")
+    parser.add_argument("--release", help=f"the pace command of {RELEASE}; by default it is built from the history")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        sys.exit(f"no part is called {', '.join(sorted(unknown))}; choose from {', '.join(parts)}")
+    os.environ.update(race.ONE_THREAD)  # before NumPy and PyTorch are imported
+    with tempfile.TemporaryDirectory() as folder:
+        programs = Programs(folder, arguments.pace, arguments.release)
+        for name in arguments.parts or parts:
+            parts[name](programs)
+
+
+if __name__ == "__main__":
+    main()

@@ -134,7 +134,7 @@ func (op *dareOp) backward(inGradients [][]float64, outGradient, _ []float64, _ 
 		clear(op.square)
 		kernel.MatMat(op.square, 1, op.lever, op.multiplier, n, n)
 		addScaled(op.a.at(aBar, i), 1, op.square)
-		transposeInto(op.gainT, solver.K, m, n)
+		kernel.TransposePacked(op.gainT, solver.K, m, n)
 		if bBar != nil {
 			kernel.MatMat(bBar, -1, op.square, op.gainT, n, m)
 		}

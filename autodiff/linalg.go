@@ -302,5 +302,3 @@ func addScaled(dst []float64, scale float64, src []float64) {
 		dst[i] += scale * v
 	}
 }
-
-func transposeInto(dst, src []float64, rows, cols int) { kernel.TransposePacked(dst, src, rows, cols) }

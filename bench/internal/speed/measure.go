@@ -35,7 +35,7 @@ func Defaults() Settings {
 	return Settings{
 		Sizes: []int{2, 4, 8, 12, 16, 32}, Histories: []int{5, 15, 50, 150, 500}, Size: 4, History: 35,
 		Learn: []string{"scale", "diagonal", "full"}, Engines: catalog.Engines.Names(), Repeats: 9, Limit: 2 * time.Second,
-		StepSizes: []int{2, 4, 8, 12, 16, 20, 24, 28, 32}, Horizons: []int{25, 50, 100, 200},
+		StepSizes: []int{2, 4, 8, 12, 16, 24, 32, 36, 40}, Horizons: []int{25, 50, 100, 200},
 		Derivatives: Derivatives(),
 	}
 }

@@ -71,11 +71,11 @@ func writeTrial(out *bytes.Buffer, participant, trial int, random *rand.Rand) er
 }
 
 // simulate writes a file for each participant into the folder.
-func simulate(folder string) error {
+func simulate(folder string, seed uint64) error {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return err
 	}
-	random := rand.New(rand.NewPCG(1, 1))
+	random := rand.New(rand.NewPCG(seed, 1))
 	for participant := 1; participant <= participants; participant++ {
 		out := bytes.NewBufferString("participant,trial,t,cursor,target,target_speed\n")
 		for trial := 1; trial <= trials; trial++ {
@@ -94,7 +94,7 @@ func main() {
 	if len(os.Args) != 2 {
 		log.Fatal("usage: tracking FOLDER")
 	}
-	if err := simulate(os.Args[1]); err != nil {
+	if err := simulate(os.Args[1], 1); err != nil {
 		log.Fatal(err)
 	}
 }

@@ -41,6 +41,21 @@ func (c *Comparison) Fit(ctx context.Context, model Model, theta []float64, step
 	return l.Loss, nil
 }
 
+// Promise returns the loss that one Gauss-Newton step from θ would reach if the model were linear and θ unbounded.
+// It is a cheap way to rank many models.
+func (c *Comparison) Promise(model Model, theta []float64) (float64, error) {
+	const weakest = 1e-6
+	l, err := c.batch.linearize(model, theta)
+	if err != nil {
+		return 0, err
+	}
+	local, err := lsq.NewModel(l, weakest, 0)
+	if err != nil {
+		return 0, err
+	}
+	return local.Unexplained * local.Unexplained, nil
+}
+
 // Errors returns the standard errors of a model that has been fitted.
 func (c *Comparison) Errors(model Model, theta []float64) ([]float64, error) {
 	l, err := c.batch.linearize(model, theta)

@@ -118,6 +118,12 @@ func moved(l *lsq.Linearization, from, to []float64) float64 {
 func (e *Estimate) Explains() bool {
 	// The loss is about χ², but the outputs may share their noise, which widens it.
 	const margin, rare = 3, 50
+	// A parameter that has no effect here, such as a limit that is never reached, may have one from another start.
+	for a := range e.Theta {
+		if mat.Norm(e.last.Jacobian.ColView(a), 1) == 0 {
+			return false
+		}
+	}
 	strays := e.pilot.strays()
 	return e.last.Loss < margin*float64(len(e.last.Residuals)) && rare*strays.Count <= strays.Of
 }

@@ -84,7 +84,11 @@ func (b *batch) bound(levels noise, floor float64) {
 // At the maximum of the likelihood, each smoothed disturbance is as large as it is expected to be (Durbin and Koopman,
 // Time Series Analysis by State Space Methods, section 7.3.3). What is expected is found by smoothing simulated errors.
 func (b *batch) measureNoise(errors Signals, floor float64) {
-	const iterations, longestStep, enough = 20, 2.5, 0.05
+	const longestStep, enough = 2.5, 0.1
+	iterations := 20
+	if floor >= coarseFloor {
+		iterations = 5 // θ is still far off, and the levels will change with it
+	}
 	n := b.record.States
 	draws := make([]float64, 2*n*(len(b.Time)+1))
 	random := rand.New(rand.NewPCG(1, 2))

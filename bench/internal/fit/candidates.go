@@ -17,6 +17,8 @@ import (
 type candidate struct {
 	kind, of string
 	describe func(size float64) string
+	// rank is its place among the candidates, which come with the likeliest kind first.
+	rank int
 	// set holds the overrides that declare it, and line the same as it is written in a file.
 	set  []string
 	line string
@@ -26,6 +28,8 @@ type candidate struct {
 	positive bool
 	none     float64
 	starts   []float64
+	// A size outside least and most, unless those are zero, is the search's way of switching a player off.
+	least, most float64
 
 	// wrap makes the model for a fault of the log itself, which adds so many parameters, or else has a fixed size.
 	wrap  func(estimate.Model) estimate.Model
@@ -121,17 +125,24 @@ func (f *fitting) candidates(c *estimate.Comparison, from finding) (candidates [
 		input += inputs
 	}
 	// With a known player among them, an effect is likelier to be the fitted one's.
-	slices.SortStableFunc(candidates, func(a, b candidate) int { return rank(s, a) - rank(s, b) })
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return known(s, a) - known(s, b) })
 	for state := range s.States {
-		candidates = append(candidates, driftOf(at, state, from.effects))
+		// A drift in a state whose rate is inferred would only shift that rate.
+		if !f.record.Logged(state) || !slices.ContainsFunc(f.record.Hidden, func(j int) bool { return at.A[state][j] != 0 }) {
+			candidates = append(candidates, driftOf(at, state, from.effects))
+		}
 	}
-	if from.effects != nil {
-		return candidates
+	if from.effects == nil {
+		candidates = slices.Concat(candidates, otherIntegrator(s), f.logFaults(at))
 	}
-	return slices.Concat(candidates, otherIntegrator(s), f.logFaults(at))
+	for i := range candidates {
+		candidates[i].rank = i
+	}
+	return candidates
 }
 
-func rank(s *scenario.Scenario, c candidate) int {
+// known is 1 for an effect on a player whose Q is given, and otherwise 0.
+func known(s *scenario.Scenario, c candidate) int {
 	if slices.ContainsFunc(s.Players, func(p scenario.Player) bool { return p.Name == c.of && p.Learned() }) {
 		return 0
 	}
@@ -161,10 +172,10 @@ func ofPlayer(s *scenario.Scenario, k int, kind, key, unknown, value string) can
 
 // delayOf tries delays from half a row to the longest reaction time, since the loss may have a minimum near each.
 func delayOf(s *scenario.Scenario, k int, step float64) candidate {
-	const spacing, fewestRows, shortest = 2, 6, 0.02
+	const spacing, fewestRows, shortest = 1.6, 6, 0.02
 	name := freeName(s, "lag")
 	c := ofPlayer(s, k, "delay", "delay", name, name)
-	c.positive, c.none = true, s.Players[k].Delay
+	c.positive, c.none, c.most = true, s.Players[k].Delay, 1.5*max(estimate.LongestDelay, fewestRows*step)
 	for delay := max(0.7*step, shortest); delay < max(estimate.LongestDelay, fewestRows*step); delay *= spacing {
 		c.starts = append(c.starts, delay)
 	}
@@ -185,6 +196,7 @@ func limitOf(s *scenario.Scenario, k int, inputs estimate.Signals) candidate {
 	slices.Sort(sizes)
 	// A limit as large as the largest input is none.
 	c.positive, c.none = true, sizes[len(sizes)-1]
+	c.least, c.most = sizes[len(sizes)/2]/10, math.Inf(1)
 	for _, share := range []float64{0.99, 0.95, 0.8, 0.5} {
 		c.starts = append(c.starts, sizes[int(share*float64(len(sizes)))])
 	}
@@ -239,8 +251,8 @@ func driftOf(s *scenario.Scenario, state int, earlier []candidate) candidate {
 }
 
 func otherIntegrator(s *scenario.Scenario) []candidate {
-	other, known := map[string]string{"exact": "euler", "euler": "exact"}[s.Integrator]
-	if !known {
+	other, exists := map[string]string{"exact": "euler", "euler": "exact"}[s.Integrator]
+	if !exists || s.Discrete() {
 		return nil
 	}
 	return []candidate{{

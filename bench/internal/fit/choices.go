@@ -14,7 +14,7 @@ const (
 	// clearGain is a fall in the loss that noise does not bring about. Losses are about χ², and this is four squared.
 	clearGain = 16
 	// A start gets a few steps to show its worth, and the best gets as many as it needs.
-	trialSteps, fullSteps = 8, 100
+	trialSteps, fullSteps = 8, 30
 )
 
 // attempt is a model that has been fitted under a comparison.
@@ -120,6 +120,9 @@ func (f *fitting) readingsDiffer() bool {
 		return false
 	}
 	a, motion := slices.Concat(at.A...), make([]float64, len(at.A))
+	for i := 0; i < len(motion) && at.Discrete(); i++ {
+		a[i*len(motion)+i]-- // the motion is the next state less this one
+	}
 	for row := range f.record.Rows() {
 		kernel.MatVec(motion, 1, a, f.record.SetPoint(row))
 		if kernel.MaxAbs(motion) > 0 {

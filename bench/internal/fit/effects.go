@@ -15,54 +15,52 @@ import (
 // finding is a model with more effects than the scenario has, fitted under a comparison.
 type finding struct {
 	attempt
-	game    *game
-	effects []candidate
+	game       *game
+	effects    []candidate
+	comparison *estimate.Comparison
+	// share is how much its newest effect explains of what the model missed without it.
+	share float64
 }
 
 // checkEffects looks in the residuals for the effects that the scenario leaves out, and warns of those it finds.
 // It reports whether they account for all that the fit misses.
 //
-// This is forward selection. Each candidate is added to the model and fitted, and the one that lowers the loss most
-// stays if the fall is clear and its size is several standard errors from none. That is repeated a few times.
+// This is forward selection. The candidate that lowers the loss most is added if it stands its test, and that is
+// repeated a few times while more than noise is left.
 func (f *fitting) checkEffects(ctx context.Context) (explained bool, err error) {
-	const mostEffects, leastShare, enoughShare = 4, 0.5, 0.9
+	const mostEffects, leastShare, enoughShare = 4, 0.5, 0.95
 	if f.game == nil {
 		return false, nil
 	}
-	first, present, err := f.compare(ctx)
+	c, present, err := f.compare(ctx)
 	if err != nil {
 		return false, err
 	}
-	found, c := finding{attempt: present, game: f.game}, first
-	for len(found.effects) < mostEffects && found.loss > noiseLevel(c) && found.theta != nil {
-		next, ok := f.addEffect(ctx, c, found)
-		if !ok || !f.matters(c, found, next) {
-			break
-		}
-		// What is wrong with the log itself has to be mended before the players can be judged.
-		if found = next; found.effects[len(found.effects)-1].wrap != nil {
-			break
-		}
-		// The effect passed for noise until now, and would hide a smaller one.
-		e, err := estimate.Search(ctx, found.model, f.record, found.theta)
-		if err == nil {
-			c, err = e.Compare()
-		}
-		if err != nil {
-			break
-		}
-		found.attempt = bestOf(ctx, c, found.model, fullSteps, e.Theta)
-	}
-	if found.effects == nil || found.theta == nil {
+	first, ok := f.addEffect(ctx, finding{attempt: present, game: f.game, comparison: c})
+	if !ok {
 		return false, ctx.Err()
 	}
-	left := found.polished(ctx, first).loss
-	share := (present.loss - left) / (present.loss - min(left, float64(first.Moments)))
-	if !(share >= leastShare) {
-		return false, ctx.Err()
+	last := first
+	// What is wrong with the log itself has to be mended before the players can be judged.
+	for len(last.effects) < mostEffects && last.loss > noiseLevel(last.comparison) && first.effects[0].wrap == nil {
+		next, ok := f.addEffect(ctx, last)
+		if !ok {
+			break
+		}
+		last = next
 	}
-	f.warnOf(found)
-	return share >= enoughShare || left <= noiseLevel(first), ctx.Err()
+	// Enough effects explain a part of any misfit. So unless they explain it all, only the first is worth a mention.
+	switch {
+	case last.loss <= 2*noiseLevel(last.comparison):
+		f.warnOf(last, "the logs show %s.")
+		return true, ctx.Err()
+	case first.share >= enoughShare:
+		f.warnOf(first, "the logs show %s.")
+		return true, ctx.Err()
+	case first.share >= leastShare:
+		f.warnOf(first, fmt.Sprintf("the logs may show %%s. That explains only %.0f %%%% of what the fit misses.", 100*first.share))
+	}
+	return false, ctx.Err()
 }
 
 // noiseLevel is a loss that noise alone seldom passes: three standard deviations over the number of moments.
@@ -71,43 +69,97 @@ func noiseLevel(c *estimate.Comparison) float64 {
 }
 
 // addEffect returns the finding with one more effect, if the logs clearly show one.
-func (f *fitting) addEffect(ctx context.Context, c *estimate.Comparison, from finding) (best finding, ok bool) {
-	const screeningSteps, finalists, leastFall = 2, 3, 0.1
-	var tried []finding
-	for _, effect := range f.candidates(c, from) {
-		if next, starts, err := effect.extend(from); err == nil {
-			next.attempt = bestOf(ctx, c, next.model, screeningSteps, starts...)
-			tried = append(tried, next)
+func (f *fitting) addEffect(ctx context.Context, from finding) (finding, bool) {
+	const tested = 2
+	ranked := f.rankEffects(ctx, from)
+	for _, next := range ranked[:min(len(ranked), tested)] {
+		if confirmed, ok := f.confirm(ctx, from, next); ok {
+			return confirmed, true
 		}
 	}
-	ranked := slices.Clone(tried)
-	slices.SortStableFunc(ranked, func(a, b finding) int { return cmp.Compare(a.loss, b.loss) })
-	if len(ranked) == 0 {
-		return best, false
-	}
-	// Candidates come with the likeliest kind first, and one that fits no better than an earlier one gives way to it.
-	bar := ranked[min(finalists, len(ranked))-1].loss
-	for _, next := range tried {
-		if next.loss > bar*(1+1e-6) {
-			continue
-		}
-		next.attempt = next.polished(ctx, c)
-		clearly := next.beats(from.attempt) && next.loss < (1-leastFall)*from.loss
-		if clearly && (!ok || next.loss < 0.99*best.loss-1) && next.significant(c) {
-			best, ok = next, true
-		}
-	}
-	return best, ok
+	return finding{}, false
 }
 
-// significant reports whether the newest effect's size is clearly more than none. The standard errors allow for
-// uneven and correlated noise, which the losses do not.
+// rankEffects fits the candidates that promise most, and returns those that lower the loss, the best first.
+func (f *fitting) rankEffects(ctx context.Context, from finding) (ranked []finding) {
+	// A missing effect passes for noise here, which hides much of it. So a hint is enough to go on to its test.
+	const finalists, hint, leastFall = 4, 4, 0.1
+	c, bar := from.comparison, min(from.loss-hint, (1-leastFall)*from.loss)
+	if from.theta == nil || bar <= 0 {
+		return nil
+	}
+	var promising []finding
+	for _, effect := range f.candidates(c, from) {
+		next, starts, err := effect.extend(from)
+		if err != nil || ctx.Err() != nil {
+			continue
+		}
+		next.loss = bar
+		for _, start := range starts {
+			if loss, err := c.Promise(next.model, start); err == nil && loss < next.loss {
+				next.theta, next.loss = start, loss
+			}
+		}
+		if next.theta != nil {
+			promising = insertByLoss(promising, next)
+		}
+	}
+	promising = promising[:min(len(promising), finalists)]
+	slices.SortStableFunc(promising, func(a, b finding) int { return cmp.Compare(a.newest().rank, b.newest().rank) })
+	for _, next := range promising {
+		if next.attempt = bestOf(ctx, c, next.model, 2*trialSteps, next.theta); next.loss < bar {
+			ranked = insertByLoss(ranked, next)
+		}
+	}
+	return ranked
+}
+
+// insertByLoss keeps findings in the order of their losses. One that is not clearly better stays behind the earlier
+// ones, which are of a likelier kind.
+func insertByLoss(findings []finding, next finding) []finding {
+	at := slices.IndexFunc(findings, func(other finding) bool { return next.loss < 0.99*other.loss-1 })
+	if at < 0 {
+		at = len(findings)
+	}
+	return slices.Insert(findings, at, next)
+}
+
+// confirm fits a finding with the noise levels that it leaves. Under those its newest effect must lower the loss
+// clearly, be significant, and matter.
+func (f *fitting) confirm(ctx context.Context, from, next finding) (_ finding, ok bool) {
+	const leastFall = 0.2
+	next.share = (from.loss - next.loss) / (from.loss - min(next.loss, float64(from.comparison.Moments)))
+	e, err := estimate.Search(ctx, next.model, f.record, next.theta)
+	if err != nil {
+		return next, false
+	}
+	c, err := e.Compare()
+	if err != nil {
+		return next, false
+	}
+	next.comparison, next.attempt = c, bestOf(ctx, c, next.model, trialSteps, e.Theta)
+	if next.theta == nil || !next.significant(c) {
+		return next, false
+	}
+	without := from
+	without.attempt = bestOf(ctx, c, from.model, trialSteps, from.theta)
+	clearly := without.theta != nil && next.beats(without.attempt) && next.loss < (1-leastFall)*without.loss
+	return next, clearly && f.matters(c, without, next)
+}
+
+func (found finding) newest() candidate { return found.effects[len(found.effects)-1] }
+
+// significant reports whether the newest effect's size is plausible and clearly more than none. The standard errors
+// allow for uneven and correlated noise, which the losses do not.
 func (found finding) significant(c *estimate.Comparison) bool {
 	const standardErrors = 3.5
-	effect := found.effects[len(found.effects)-1]
+	effect := found.newest()
 	places := effect.places(found)
 	if places == nil {
 		return true
+	}
+	if size := found.theta[places[0]]; effect.most > 0 && (size < effect.least || size > effect.most) {
+		return false
 	}
 	deviations, err := c.Errors(found.model, found.theta)
 	return err == nil && slices.ContainsFunc(places, func(at int) bool {
@@ -115,11 +167,17 @@ func (found finding) significant(c *estimate.Comparison) bool {
 	})
 }
 
-// matters reports whether one more effect moves some estimate, or explains a good part of the noise.
-// In a long log even a trifle is significant.
+// matters reports whether one more effect moves some estimate by more than its standard error, or explains a good
+// part of the noise. In a long log even a trifle is significant.
 func (f *fitting) matters(c *estimate.Comparison, without, with finding) bool {
 	const leastShift, leastVariance = 0.02, 0.25
-	_, shift := f.largestShift(f.own(without), f.own(with))
+	from, to := f.own(without), f.own(with)
+	for i, deviation := range f.estimate.Errors {
+		if math.Abs(to[i]-from[i]) < deviation {
+			to[i] = from[i]
+		}
+	}
+	_, shift := f.largestShift(from, to)
 	return shift > leastShift || without.loss-with.loss > leastVariance*float64(c.Rows)
 }
 
@@ -141,7 +199,8 @@ func (f *fitting) largestShift(from, to []float64) (parameter int, share float64
 }
 
 // warnOf says what was found, what it does to the estimates, and what to write in the scenario.
-func (f *fitting) warnOf(found finding) {
+// The opening is a format for the effects.
+func (f *fitting) warnOf(found finding, opening string) {
 	var seen, parameters, lines []string
 	for _, effect := range found.effects {
 		size := effect.size
@@ -168,5 +227,5 @@ func (f *fitting) warnOf(found finding) {
 		consequence = fmt.Sprintf(" Allowing for that, %s is about %s and not %s.",
 			f.Names[at], report.Short(with), report.Short(f.estimate.Theta[at]))
 	}
-	f.warnf("the logs show %s.%s Add to the scenario:\n  %s", strings.Join(seen, "; and "), consequence, strings.Join(lines, "\n  "))
+	f.warnf(opening+"%s Add to the scenario:\n  %s", strings.Join(seen, "; and "), consequence, strings.Join(lines, "\n  "))
 }

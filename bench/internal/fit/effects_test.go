@@ -226,9 +226,13 @@ func (c effectCase) noisy(seed int) effectCase {
 
 func TestPopulationOfSoundLogsIsCoveredAndDrawsNoWarning(t *testing.T) {
 	slow(t)
-	const seeds = 60
+	const seeds = 100
 	counts := effectCase{name: "encoder counts", experiment: experiment{tracks: true, noSpeed: true, count: 0.05}}
 	for _, c := range append(slices.Clone(effectCases), counts) {
+		// Once they are declared, these two are logs of another case.
+		if c.late || c.filter > 0 {
+			continue
+		}
 		t.Run(c.name, func(t *testing.T) {
 			covered, total, alarms := 0, 0, 0
 			for seed := range seeds {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/bench/internal/report"
@@ -22,29 +23,61 @@ const (
 	searchStarts       = 8
 )
 
-// chooseEquilibrium moves the fit to another branch, if one fits clearly better.
-// It warns of one that fits as well with other costs.
+// hasBranches reports whether the game may have several equilibria, of which the scenario has not chosen one.
+func (f *fitting) hasBranches() bool {
+	return len(f.scenario.Players) > 1 && f.scenario.Settings().Near == nil
+}
+
+// isUsual reports whether the game's equilibrium at θ is the one that best responses reach from zero gains.
+func (g *game) isUsual(theta []float64) bool {
+	const same = 1e-6
+	if g.near == nil {
+		return true
+	}
+	linear, err := g.linear(theta)
+	if err != nil {
+		return false
+	}
+	own, ownErr := riccati.Nash(linear, &riccati.Settings{Near: g.near})
+	usual, usualErr := riccati.Nash(linear, nil)
+	return ownErr == nil && usualErr == nil &&
+		slices.EqualFunc(own.K, usual.K, func(a, b *mat.Dense) bool { return matrix.Gap(a, b) < same })
+}
+
+// chooseEquilibrium moves the fit to another branch, if one fits clearly better, and keeps those that fit as well.
 func (f *fitting) chooseEquilibrium(ctx context.Context) error {
-	if len(f.scenario.Players) < 2 {
+	if !f.hasBranches() {
 		return nil
 	}
-	// Where all inputs are logged they fix the gains, so a branch that explains them is the only one that can.
-	explains, complete := f.estimate.Explains(), len(f.record.Known) == f.record.Inputs
-	if explains && complete {
+	// Where the logs fix every gain, the first fit was on their branch, unless hidden states had to be inferred.
+	s := f.game.scenario
+	rows, _, _ := f.estimate.Sample(gainRows)
+	explains, fixed := f.estimate.Explains(), gainsOf(s, f.record, rows) != nil
+	if fixed && (explains || f.game.near == nil && f.record.Hidden == nil) {
 		return nil
 	}
-	branches := f.branches(ctx, explains)
-	if branches == nil {
-		return ctx.Err()
+	var branches [][]mat.Matrix
+	switch {
+	case f.game.near != nil:
+		branches = append(branches, nil) // wild rows may have spoilt the logged gains
+	case !fixed:
+		if branches = f.branches(ctx, explains); branches == nil {
+			return ctx.Err()
+		}
 	}
 	c, present, err := f.compare(ctx)
 	if err != nil {
 		return err
 	}
 	attempts := []attempt{present}
+	if f.game.near == nil && fixed {
+		if branch, theta := f.fromGains(ctx, s, rows); branch != nil {
+			attempts = append(attempts, bestOf(ctx, c, branch, fullSteps, theta))
+		}
+	}
 	for _, near := range branches {
-		if branch, err := newGame(f.game.scenario, f.record, near); err == nil {
-			starts := append(startsOf(f.scenario), f.estimate.Theta)
+		if branch, err := newGame(s, f.record, near); err == nil {
+			starts := [][]float64{f.estimate.Theta, startsOf(s)[0]}
 			attempts = append(attempts, bestOf(ctx, c, branch, trialSteps, starts...).polished(ctx, c))
 		}
 	}
@@ -58,12 +91,11 @@ func (f *fitting) chooseEquilibrium(ctx context.Context) error {
 		if err := f.search(ctx, best.model, best.theta); err != nil {
 			return err
 		}
-		f.record.Notef("the game has several equilibria, and the logs are not on the one that `pace solve` gives; " +
-			"each player's k is its gain there.")
 	}
 	for _, other := range attempts {
-		if other.theta != nil && other.model != best.model && !best.beats(other) {
-			f.rivals = append(f.rivals, other)
+		// Fits that both miss say nothing of which branch the logs are on.
+		if other.theta != nil && !fixed && !best.beats(other) && other.loss < 2*noiseLevel(c) {
+			f.rivals = append(f.rivals, floats.SubTo(make([]float64, len(best.theta)), other.theta, best.theta))
 		}
 	}
 	return ctx.Err()
@@ -75,98 +107,39 @@ func (f *fitting) warnOfRivals() {
 	sizes := sizesOf(f.scenario, f.estimate.Theta)
 	for _, rival := range f.rivals {
 		for i, p := range f.parameters {
-			shift := math.Abs(rival.theta[i] - p.Estimate)
+			shift := math.Abs(rival[i])
 			if p.StandardError != nil && shift > max(standardErrors**p.StandardError, leastShift*sizes[i]) {
 				f.warnf("the game has several equilibria, and another fits the logs as well, with %s at %s and not %s. %s",
-					p.Name, report.Short(rival.theta[i]), report.Short(p.Estimate), f.cures("take a parameter as known"))
+					p.Name, report.Short(p.Estimate+rival[i]), report.Short(p.Estimate), f.cures("take a parameter as known"))
 				return
 			}
 		}
 	}
 }
 
-// branches returns gains near each equilibrium that is worth a try: those of the logged inputs, and of the other
-// equilibria at the estimate and at the guesses.
+// branches returns the gains of the equilibria at the estimate, if there are several, and at the guesses too unless
+// the estimate explains the logs.
 func (f *fitting) branches(ctx context.Context, explains bool) (branches [][]mat.Matrix) {
-	logged := f.loggedGains()
-	add := func(gains []*mat.Dense) {
-		near, input := make([]mat.Matrix, len(gains)), 0
-		for k, gain := range gains {
-			gain = mat.DenseCopyOf(gain)
-			for row := range gain.RawMatrix().Rows {
-				if at := slices.Index(f.record.Known, input); at >= 0 && logged != nil {
-					gain.SetRow(row, logged.RawRowView(at))
-				}
-				input++
+	thetas := [][]float64{f.estimate.Theta}
+	if !explains {
+		thetas = append(thetas, startsOf(f.scenario)[0])
+	}
+	for _, theta := range thetas {
+		linear, err := f.game.linear(theta)
+		if err != nil || f.record.States > mostSearchedStates {
+			continue
+		}
+		set, err := riccati.Equilibria(ctx, linear, &riccati.SearchSettings{Starts: searchStarts})
+		if err != nil || len(set.Solutions) < 2 {
+			continue
+		}
+		for _, solution := range set.Solutions {
+			var near []mat.Matrix
+			for _, gain := range solution.K {
+				near = append(near, gain)
 			}
-			near[k] = gain
-		}
-		same := func(other []mat.Matrix) bool {
-			return slices.EqualFunc(near, other, func(a, b mat.Matrix) bool { return mat.EqualApprox(a, b, 1e-6) })
-		}
-		if len(branches) < mostBranches && !slices.ContainsFunc(branches, same) {
 			branches = append(branches, near)
 		}
 	}
-	thetas := [][]float64{f.estimate.Theta}
-	if !explains {
-		thetas = append(thetas, startsOf(f.scenario)[:1]...)
-	}
-	for _, theta := range thetas {
-		solutions := f.equilibria(ctx, theta)
-		if len(solutions) > 1 || !explains && logged != nil {
-			for _, solution := range solutions {
-				add(solution.K)
-			}
-		}
-	}
-	return branches
-}
-
-// equilibria returns those that can be found at θ.
-func (f *fitting) equilibria(ctx context.Context, theta []float64) []*riccati.Solution {
-	linear, err := f.game.linear(theta)
-	if err != nil {
-		return nil
-	}
-	if f.record.States <= mostSearchedStates && len(f.record.Known) < f.record.Inputs {
-		if set, err := riccati.Equilibria(ctx, linear, &riccati.SearchSettings{Starts: searchStarts}); err == nil {
-			return set.Solutions
-		}
-		return nil
-	}
-	if solution, err := riccati.Nash(linear, nil); err == nil {
-		return []*riccati.Solution{solution}
-	}
-	return nil
-}
-
-// loggedGains returns the least-squares gain of each logged input, or nil if the logs do not fix them.
-func (f *fitting) loggedGains() *mat.Dense {
-	const most = 5000
-	rows, _, first := f.estimate.Sample(most)
-	n, count := f.record.States, len(rows.Time)-first
-	if f.record.Known == nil || count <= n {
-		return nil
-	}
-	// The last column takes up a constant input.
-	gaps, inputs := mat.NewDense(count, n+1, nil), mat.NewDense(count, len(f.record.Known), nil)
-	for i := range count {
-		for j := range n {
-			gap := -rows.X[(first+i)*n+j]
-			if rows.Reference != nil {
-				gap += rows.Reference[(first+i)*n+j]
-			}
-			gaps.Set(i, j, gap)
-		}
-		gaps.Set(i, n, 1)
-		for k, input := range f.record.Known {
-			inputs.Set(i, k, rows.U[(first+i)*f.record.Inputs+input])
-		}
-	}
-	var gains mat.Dense
-	if gains.Solve(gaps, inputs) != nil {
-		return nil
-	}
-	return mat.DenseCopyOf(matrix.Block(&gains, 0, 0, n, len(f.record.Known)).T())
+	return branches[:min(len(branches), mostBranches)]
 }

@@ -147,6 +147,10 @@ type unfiltered struct {
 	step   float64
 }
 
+func (m unfiltered) Traits(theta []float64) estimate.Traits {
+	return m.Model.Traits(theta[:len(theta)-2])
+}
+
 func (m unfiltered) Space() lsq.Space {
 	space := m.Model.Space()
 	project := space.Project

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/lqgames/pace/bench/internal/document"
@@ -22,10 +23,10 @@ import (
 type fitting struct {
 	*Result
 	scenario *scenario.Scenario
-	// game is the estimate's model, and is nil for a model that the caller brought.
+	// game is the estimate's model, and is nil for a nonlinear game.
 	game *game
-	// rivals are fits at other equilibria that are as good.
-	rivals []attempt
+	// rivals holds how θ differs at each other equilibrium that fits as well.
+	rivals [][]float64
 }
 
 // Fit fits the players that have `learn` and the unknown parameters, on the rows whose time is from or later.
@@ -46,33 +47,57 @@ func Fit(ctx context.Context, s *scenario.Scenario, data *logs.Data, from float6
 	if f.record.Known == nil && s.Unknowns() == nil && !slices.ContainsFunc(s.Players, pushes) {
 		return nil, &document.Error{Source: s.Name, Message: "every b is zero and no input is logged, so no cost can show; correct b"}
 	}
-	if f.game, err = newGame(s, f.record, nil); err != nil {
+	if err := checkSteps(s, f.record); err != nil {
 		return nil, err
 	}
-	if err := f.search(ctx, f.game, startsOf(s)...); err != nil {
-		return nil, err
-	}
-	for _, improve := range []func(context.Context) error{f.chooseReading, f.chooseEquilibrium, f.restart} {
-		if err := improve(ctx); err != nil {
+	for _, stage := range []func(context.Context) error{f.start, f.chooseReading, f.chooseEquilibrium, f.restart} {
+		if err := stage(ctx); err != nil {
 			return nil, err
 		}
 	}
 	return f.finish(ctx)
 }
 
-// WithModel is Fit for another prediction model, whose θ is the scenario's unknowns.
-func WithModel(ctx context.Context, s *scenario.Scenario, data *logs.Data, from float64, model estimate.Model) (*Result, error) {
-	f, err := newFitting(s, data, from)
+// start makes the first fit: at the equilibrium that the logged gains show, or else from the guesses.
+func (f *fitting) start(ctx context.Context) error {
+	usual, err := newGame(f.scenario, f.record, nil)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if err := f.search(ctx, model, startsOf(s)[0]); err != nil {
-		return nil, err
+	if f.hasBranches() {
+		branch, theta := f.fromGains(ctx, f.scenario, lastRows(f.record))
+		if branch != nil && f.search(ctx, branch, theta) == nil {
+			// If the fit misses, other starts and effects will be tried, far from the gains that name the branch.
+			if !f.estimate.Explains() && branch.isUsual(f.estimate.Theta) {
+				f.estimate.Model, f.game = usual, usual
+			}
+			return nil
+		}
 	}
-	if err := f.restart(ctx); err != nil {
-		return nil, err
+	return f.search(ctx, usual, startsOf(f.scenario)...)
+}
+
+// checkSteps makes sure that each row of the logs is one step of a game in discrete time.
+func checkSteps(s *scenario.Scenario, record *estimate.Record) error {
+	const same, jitter = 0.01, 0.25
+	if !s.Discrete() {
+		return nil
 	}
-	return f.finish(ctx)
+	for row := 1; row < record.Rows(); row++ {
+		if step := record.Time[row] - record.Time[row-1]; !record.Starts[row] && math.Abs(step-record.Step) > jitter*record.Step {
+			return &document.Error{Source: "the logs", Message: fmt.Sprintf("the row at t = %.6g comes %.3g after the one before, "+
+				"and most come after %.3g; in discrete time each row is one step, so resample them", record.Time[row], step, record.Step)}
+		}
+	}
+	switch {
+	case math.Abs(record.Step-s.Dt) <= same*s.Dt:
+	case s.Dt == 1: // the default
+		record.Notef("the rows are %.6g apart, and each is taken as one step of the game.", record.Step)
+	default:
+		return &document.Error{Source: s.Name, Message: fmt.Sprintf(
+			"the logs' rows are %.6g apart, and a step of the game takes %.6g; correct dt, or the unit of the times", record.Step, s.Dt)}
+	}
+	return nil
 }
 
 func newFitting(s *scenario.Scenario, data *logs.Data, from float64) (*fitting, error) {

@@ -1,6 +1,7 @@
 package fit_test
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -27,6 +28,8 @@ type recording struct {
 	// The players act on the true state, with motor noise, and the log holds a noisy one.
 	sensor, motor float64
 	distort       func(u float64) float64
+	// nash is the equilibrium, if it is not the usual one.
+	nash *riccati.Solution
 }
 
 func load(t testing.TB, name string, overrides ...string) *scenario.Scenario {
@@ -39,6 +42,7 @@ func (r recording) of(t testing.TB, s *scenario.Scenario) *logs.Data {
 	game, random, n := s.Game(), testgame.New(r.seed), len(s.A)
 	nash, err := riccati.Nash(game, nil)
 	require.NoError(t, err)
+	nash = cmp.Or(r.nash, nash)
 	d, plant := &logs.Data{States: n}, s.Plant()
 	plant.Dt = 0.02
 	phi, g, _ := plant.Discretise()

@@ -26,6 +26,8 @@ type game struct {
 	record   *estimate.Record
 	// near chooses among several equilibria. Nil is the one that best responses reach from zero gains.
 	near []mat.Matrix
+	// believed, unless it is nil, has each player best-respond to these gains, where it would play the equilibrium.
+	believed []mat.Matrix
 
 	stack     *losses.Stack
 	objective *losses.Objective
@@ -44,16 +46,21 @@ func newGame(s *scenario.Scenario, record *estimate.Record, near []mat.Matrix) (
 	if near == nil {
 		near = s.Settings().Near
 	}
-	g := &game{scenario: s, record: record, near: near, overlap: 1}
+	g := &game{scenario: s, record: record, near: near}
+	return g, g.compile()
+}
+
+func (g *game) compile() error {
+	s, record := g.scenario, g.record
 	model, err := s.Model(s.ModelValues())
 	if err != nil {
-		return nil, err
+		return err
 	}
 	model.Plant.Dt = record.Step
 	for _, c := range costsOf(s) {
 		model.Players[c.player].Weights = c.weights
 	}
-	for k, gain := range near {
+	for k, gain := range g.near {
 		model.Players[k].Near = gain
 	}
 	// While the gains are far too small a delay hardly shows, and a search could run off with it to where it never does.
@@ -61,18 +68,19 @@ func newGame(s *scenario.Scenario, record *estimate.Record, near []mat.Matrix) (
 	guess := g.Traits(startsOf(s)[0]).Delay
 	g.longestDelay = max(pastGuess*guess, pastReaction*estimate.LongestDelay, fewestRows*record.Step)
 	layout := g.layout()
+	g.overlap = 1
 	if model.Predictor != nil {
 		g.overlap = layout.Capacity / 4
 	}
 	if g.stack, err = model.NewStack(layout); err != nil {
-		return nil, err
+		return err
 	}
 	problem := losses.Problem{Stack: g.stack}
 	g.objective, err = losses.NewObjective(problem, catalog.Engines.Get(s.Learner.Engine), 0)
 	if g.standIn = errors.Is(err, losses.ErrNoDerivation); g.standIn {
 		g.objective, err = losses.NewObjective(problem, nil, 0)
 	}
-	return g, err
+	return err
 }
 
 // layout has every player predicted, and holds the inputs of all, with NaN for those that are not logged.
@@ -83,8 +91,8 @@ func (g *game) layout() losses.Layout {
 	// The estimator repeats some rows as history, so a short log gets a quarter more room.
 	layout := losses.Layout{
 		Capacity:    max(min(longest, numbers/(r.States*r.States), r.Rows()+r.Rows()/4), shortest),
-		Equilibrium: true,
-		Irregular:   !r.Even,
+		Equilibrium: g.believed == nil,
+		Irregular:   !r.Even && !s.Discrete(),
 		Relative:    s.Logging().PlantActsOn == scenario.OnError,
 	}
 	for k := 0; k < len(s.Players) && r.Known != nil; k++ {
@@ -150,6 +158,9 @@ func (g *game) Predict(theta []float64, rows *estimate.Rows, slopes bool) (*esti
 	}
 	p := estimate.NewPrediction(count, g.record.States+g.record.Inputs, parameters)
 	sample := losses.Sample{Inputs: make([][]float64, len(g.scenario.Players))}
+	for _, gain := range g.believed {
+		sample.Gains = append(sample.Gains, matrix.Flat(gain))
+	}
 	g.stack.Clear()
 	for added := 0; added < count; {
 		// The newest row's error needs the row after it, so it is read from the next chunk.
@@ -230,7 +241,7 @@ func (g *game) collect(p *estimate.Prediction, forecast *losses.Forecast, first,
 // scaleAt returns the parameters' scales, for a stack whose states reach the given size. They cost as much as a
 // Jacobian and need only be rough, so they are kept until θ moves. A target's scale is that of the liveliest chunk.
 func (g *game) scaleAt(theta []float64, reach float64) (_ []float64, err error) {
-	const drift, livelier = 0.1, 2
+	const drift, livelier = 0.3, 2
 	current := g.scale != nil && reach <= livelier*g.reach
 	for a := 0; current && a < len(theta); a++ {
 		current = math.Abs(theta[a]-g.scaled[a]) <= drift*g.scale[a]
@@ -274,6 +285,10 @@ func (g *game) describe(players []Player, theta []float64, parameters []Paramete
 		for i, name := range losses.Names(c.weights) {
 			player.Parameters = append(player.Parameters, Parameter{Name: name, Unknown: parameters[c.first+i].Unknown})
 		}
+	}
+	if g.scenario.Settings().Near == nil && !g.isUsual(theta) {
+		g.record.Notef("the game has several equilibria, and the logs are not on the one that `pace solve` gives; " +
+			"each player's k is its gain there.")
 	}
 	if g.standIn {
 		g.record.Notef("the engine %s has no derivation of this model, so the Jacobian is the default engine's.", g.scenario.Learner.Engine)

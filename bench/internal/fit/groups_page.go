@@ -117,12 +117,15 @@ func (g *Groups) figure(names []string) report.Figure {
 	const mostPanels, dodge = 12, 0.3
 	last := len(g.By) - 1
 	var lines, places []string
+	members := map[string][]Group{}
 	for _, group := range g.Groups {
-		if line := group.label(0, last); !slices.Contains(lines, line) {
+		line := strings.Join(group.Labels[:last], ", ")
+		if members[line] == nil {
 			lines = append(lines, line)
 		}
-		if place := group.label(last, last+1); !slices.Contains(places, place) {
-			places = append(places, place)
+		members[line] = append(members[line], group)
+		if !slices.Contains(places, group.Labels[last]) {
+			places = append(places, group.Labels[last])
 		}
 	}
 	// Labels that are all numbers, as trials' are, come in their order, and a line joins them.
@@ -131,29 +134,31 @@ func (g *Groups) figure(names []string) report.Figure {
 		slices.SortFunc(places, func(a, b string) int { return cmp.Compare(number(a), number(b)) })
 	}
 	figure := report.Figure{Name: "costs", OneLegend: true, Caption: fmt.Sprintf(
-		"Each parameter by %s, with its 95 %% interval. A grey ring marks a fit that has a warning.", g.By[last])}
+		"Each parameter by %s, with its 95 %% interval. A hollow point is a fit that has a warning.", g.By[last])}
 	for i, name := range names[:min(len(names), mostPanels)] {
-		series := make([]report.Series, len(lines))
-		doubted := report.Series{Colour: report.Grey, Markers: true, NoLine: true, Dashed: true}
-		for k := range series {
+		panel := report.Panel{XLabel: g.By[last], YLabel: name, XNames: places}
+		for k, line := range lines {
+			// The lines are set a little apart, so that their bars do not hide each other.
+			shift := dodge * ((float64(k)+0.5)/float64(len(lines)) - 0.5)
+			sound := report.Series{Label: line, Colour: k, Markers: true, NoLine: true}
+			doubted := report.Series{Colour: k, Markers: true, NoLine: true, Dashed: true}
 			gaps := slices.Repeat([]float64{math.NaN()}, len(places))
-			series[k] = report.Series{Label: lines[k], Colour: k, Markers: true, NoLine: !ordered}
-			series[k].X, series[k].Y = slices.Clone(gaps), slices.Clone(gaps)
-			series[k].Low, series[k].High = slices.Clone(gaps), gaps
-		}
-		for _, group := range g.Groups {
-			if group.Result == nil || group.parameters[i].StandardError == nil {
-				continue
+			joined := report.Series{Colour: k, X: slices.Clone(gaps), Y: gaps, NoLine: !ordered}
+			for _, group := range members[line] {
+				if group.Result == nil || group.parameters[i].StandardError == nil {
+					continue
+				}
+				at, p, points := slices.Index(places, group.Labels[last]), group.parameters[i], &sound
+				if len(group.Warnings) > 0 {
+					points = &doubted
+				}
+				joined.X[at], joined.Y[at] = float64(at)+shift, p.Estimate
+				low, high := p.interval()
+				points.X, points.Y = append(points.X, joined.X[at]), append(points.Y, p.Estimate)
+				points.Low, points.High = append(points.Low, low), append(points.High, high)
 			}
-			k, at := slices.Index(lines, group.label(0, last)), slices.Index(places, group.label(last, last+1))
-			x, p := float64(at)+dodge*((float64(k)+0.5)/float64(len(lines))-0.5), group.parameters[i]
-			series[k].X[at], series[k].Y[at] = x, p.Estimate
-			series[k].Low[at], series[k].High[at] = p.interval()
-			if len(group.Warnings) > 0 {
-				doubted.X, doubted.Y = append(doubted.X, x), append(doubted.Y, p.Estimate)
-			}
+			panel.Series = append(panel.Series, joined, sound, doubted)
 		}
-		panel := report.Panel{XLabel: g.By[last], YLabel: name, XNames: places, Series: append(series, doubted)}
 		figure.Panels = append(figure.Panels, panel)
 	}
 	if len(names) > mostPanels {
@@ -161,9 +166,6 @@ func (g *Groups) figure(names []string) report.Figure {
 	}
 	return figure
 }
-
-// label joins some of a group's labels.
-func (group Group) label(first, end int) string { return strings.Join(group.Labels[first:end], ", ") }
 
 // number reads a label, or returns NaN.
 func number(label string) float64 {

@@ -97,6 +97,9 @@ func (f *fitting) judgeMisfit(outputs []estimate.Output) {
 		}
 		worse = worse || output.HeldOut > clearlyWorse*output.FreeGain+badMisfit
 	}
+	if f.game != nil && len(f.Suspected) == 0 && (max(model, plant) > badMisfit || worse) {
+		f.record.Notef("no delay, offset, limit, filtered rate or late input explains the misfit.")
+	}
 	if plant > badMisfit {
 		f.warnf("the plant does not match the logs: it misses %.0f %% of the motion that needs no cost to predict. "+
 			"Check the plant's equations, the integrator and the units", 100*plant)
@@ -140,7 +143,8 @@ func (f *fitting) judgeParameters() {
 	const pulled, negligible = 4, 0.01
 	sizes := sizesOf(f.scenario, f.estimate.Theta)
 	for i, p := range f.parameters {
-		if step := math.Abs(f.estimate.Step[i]); p.StandardError != nil && step > max(pulled**p.StandardError, negligible*max(sizes[i], math.Abs(p.Estimate))) {
+		size := max(sizes[i], math.Abs(p.Estimate))
+		if p.StandardError != nil && math.Abs(f.estimate.Step[i]) > max(pulled**p.StandardError, negligible*size) {
 			f.warnf("the best fit lies beyond the values that are allowed, or was not reached: %s is %.3g, and the data pull it "+
 				"to %.3g. Its standard error means little. Check the signs in b, the bounds and the guesses",
 				p.Name, p.Estimate, p.Estimate+f.estimate.Step[i])

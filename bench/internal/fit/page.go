@@ -65,7 +65,7 @@ func (u Unknown) interval() (low, high float64) {
 
 // rounded writes a number near the estimate, down to the second digit of the standard error.
 func (u Unknown) rounded(v float64) string {
-	const fewest, most = 2, 6
+	const fewest, most = 2, 12
 	digits := 2 + math.Floor(math.Log10(math.Abs(v))) - math.Floor(math.Log10(*u.StandardError))
 	if !(digits < most) {
 		digits = most

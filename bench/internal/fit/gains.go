@@ -1,0 +1,155 @@
+package fit
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/lqgames/pace/bench/internal/estimate"
+	"github.com/lqgames/pace/bench/internal/scenario"
+	"github.com/lqgames/pace/internal/kernel"
+	"github.com/lqgames/pace/internal/matrix"
+)
+
+// gainRows is how many rows a first look at the gains takes.
+const gainRows = 5000
+
+// fromGains returns the branch of the equilibrium that the rows are on, and a start on it. It returns nil if they do
+// not show each player's gain.
+//
+// Far from the true costs, the equilibrium nearest to the logged gains may be on another branch. So the start is the θ
+// under which each player's gain is the best response to the others' logged ones. That is PACE's own model, with those
+// gains for beliefs, and it has no branches.
+func (f *fitting) fromGains(ctx context.Context, s *scenario.Scenario, rows *estimate.Rows) (*game, []float64) {
+	gains := gainsOf(s, f.record, rows)
+	if gains == nil {
+		return nil, nil
+	}
+	responding := &game{scenario: s, record: f.record, believed: gains}
+	if responding.compile() != nil {
+		return nil, nil
+	}
+	e, err := estimate.Search(ctx, responding, f.record, startsOf(s)...)
+	if err != nil {
+		return nil, nil
+	}
+	branch, err := newGame(s, f.record, gains)
+	if err != nil {
+		return nil, nil
+	}
+	return branch, e.Theta
+}
+
+// lastRows returns the record's last rows, in which players have most likely settled. It is nil if a state is hidden.
+func lastRows(r *estimate.Record) *estimate.Rows {
+	if r.Hidden != nil {
+		return nil
+	}
+	first := r.Rows() - min(r.Fitted, gainRows)
+	rows := &estimate.Rows{Time: r.Time[first:], Starts: r.Starts[first:], X: r.X[first*r.States:], U: r.U[first*r.Inputs:]}
+	if r.Reference != nil {
+		rows.Reference = r.Reference[first*r.States:]
+	}
+	return rows
+}
+
+// gainsOf returns each player's least-squares gain, or nil if the rows do not fix them all.
+// The inputs that are not logged are those that best explain the motion, under the plant at its guesses.
+func gainsOf(s *scenario.Scenario, r *estimate.Record, rows *estimate.Rows) []mat.Matrix {
+	const resolved = 1e6 // the largest condition number at which the gains are worth having
+	if rows == nil {
+		return nil
+	}
+	plant, n := s.Plant(), r.States
+	plant.Dt = r.Step
+	phi, g, err := plant.Discretise()
+	if err != nil {
+		return nil
+	}
+	var pushes, unlogged [][]float64
+	for _, player := range s.Players {
+		pushes = append(pushes, matrix.Rows(matrix.Mul(g, matrix.FromRows(player.B)).T())...)
+	}
+	for input, push := range pushes {
+		if !slices.Contains(r.Known, input) {
+			unlogged = append(unlogged, push)
+		}
+	}
+	// A row of left is the gap to the reference and a one, for a constant input. One of right is the logged inputs and
+	// the motion that they leave.
+	var left, right [][]float64
+	for i := range len(rows.Time) - 1 {
+		x, gap := rows.X[i*n:][:n], make([]float64, n+1)
+		if rows.Reference != nil {
+			copy(gap, rows.Reference[i*n:][:n])
+		}
+		floats.Sub(gap[:n], x)
+		gap[n] = 1
+		motion := slices.Clone(rows.X[(i+1)*n:][:n])
+		kernel.MatVec(motion, -1, matrix.Data(phi), x)
+		var inputs []float64
+		for _, input := range r.Known {
+			inputs = append(inputs, rows.U[i*r.Inputs+input])
+			floats.AddScaled(motion, -inputs[len(inputs)-1], pushes[input])
+		}
+		even := math.Abs(rows.Time[i+1]-rows.Time[i]-r.Step) < r.Step/100
+		if !rows.Starts[i+1] && kernel.Finite(inputs...) && (even || unlogged == nil) {
+			left, right = append(left, gap), append(right, append(inputs, motion...))
+		}
+	}
+	slopes := solveResolved(matrix.FromRows(left), matrix.FromRows(right), resolved)
+	if slopes == nil {
+		return nil
+	}
+	byInput, known := matrix.Rows(matrix.Block(slopes, 0, 0, n, len(r.Known)+n).T()), len(r.Known)
+	if unlogged != nil {
+		implied := solveResolved(mat.DenseCopyOf(matrix.FromRows(unlogged).T()), matrix.FromRows(byInput[known:]), resolved)
+		if implied == nil {
+			return nil
+		}
+		byInput = append(byInput[:known], matrix.Rows(implied)...)
+	}
+	return splitGains(s, r.Known, byInput[:known], byInput[known:])
+}
+
+// splitGains deals the rows of the logged and of the other inputs out to the players.
+func splitGains(s *scenario.Scenario, known []int, logged, others [][]float64) (gains []mat.Matrix) {
+	input := 0
+	for _, player := range s.Players {
+		var rows [][]float64
+		for range player.B[0] {
+			from := &others
+			if slices.Contains(known, input) {
+				from = &logged
+			}
+			rows, *from = append(rows, (*from)[0]), (*from)[1:]
+			input++
+		}
+		gains = append(gains, matrix.FromRows(rows))
+	}
+	return gains
+}
+
+// solveResolved returns the least-squares solution of a·x = b, or nil if a's columns, each in its own units,
+// have a condition number over the given one.
+func solveResolved(a, b *mat.Dense, condition float64) *mat.Dense {
+	rows, columns := matrix.Dims(a)
+	if rows < max(columns, 1) {
+		return nil
+	}
+	units := matrix.RowLengths(mat.DenseCopyOf(a.T()))
+	for i, length := range units {
+		units[i] = 1 / length
+	}
+	svd, ok := matrix.Decompose(matrix.ScaleColumns(a, units))
+	if !ok || svd.Rank(1/condition) < columns {
+		return nil
+	}
+	for i, value := range svd.Values {
+		svd.Values[i] = 1 / value
+	}
+	return matrix.Mul(matrix.Diagonal(units...), matrix.ScaleColumns(svd.V, svd.Values), matrix.Mul(svd.U.T(), b))
+}

@@ -46,7 +46,8 @@ func dareStack(a, q stack, m, count int) Op {
 func (op *dareOp) solveCold(e hewer.Equation) ([]float64, error) {
 	n, m := op.n, op.m
 	player := riccati.Player{B: mat.NewDense(n, m, e.B), Q: mat.NewDense(n, n, e.Q), R: mat.NewDense(m, m, e.R)}
-	solution, err := riccati.Nash(riccati.Game{A: mat.NewDense(n, n, e.A), Players: []riccati.Player{player}, Discrete: true}, nil)
+	game := riccati.Game{A: mat.NewDense(n, n, e.A), Players: []riccati.Player{player}, Discrete: true}
+	solution, err := riccati.Nash(game, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -68,7 +69,8 @@ func (op *dareOp) forward(out []float64, in [][]float64) error {
 			if last >= 0 {
 				solver.Start(op.used[last].P)
 			}
-			if err := solver.Solve(hewer.Equation{A: a, B: in[careB], Q: kernel.Symmetrise(op.source, q, op.n), R: r}); err != nil {
+			equation := hewer.Equation{A: a, B: in[careB], Q: kernel.Symmetrise(op.source, q, op.n), R: r}
+			if err := solver.Solve(equation); err != nil {
 				return fmt.Errorf("sample %d: %w", i+1, err)
 			}
 		}
@@ -107,7 +109,8 @@ func (op *dareOp) tangent(outTangent []float64, inTangents [][]float64, _ []floa
 			kernel.MatMat(op.product, 1, dR, solver.K, m, n)
 			kernel.MatTMat(op.source, 1, solver.K, op.product, n, n)
 		}
-		if err := solver.Lyapunov(op.result.at(outTangent, i), kernel.Symmetrise(op.source, op.source, n), false); err != nil {
+		source := kernel.Symmetrise(op.source, op.source, n)
+		if err := solver.Lyapunov(op.result.at(outTangent, i), source, false); err != nil {
 			return fmt.Errorf("sample %d: %w", i+1, err)
 		}
 	}
@@ -123,7 +126,8 @@ func (op *dareOp) backward(inGradients [][]float64, outGradient, _ []float64, _ 
 		if solver == nil {
 			continue
 		}
-		if err := solver.Lyapunov(op.multiplier, kernel.Symmetrise(op.source, op.result.at(outGradient, i), n), true); err != nil {
+		source := kernel.Symmetrise(op.source, op.result.at(outGradient, i), n)
+		if err := solver.Lyapunov(op.multiplier, source, true); err != nil {
 			return fmt.Errorf("sample %d: %w", i+1, err)
 		}
 		addScaled(op.q.at(qBar, i), 1, op.multiplier)

@@ -58,7 +58,8 @@ type horizonOp struct {
 
 func newHorizonOp(h Horizon) (op *horizonOp, inputs gorgonia.Nodes, err error) {
 	if len(h.Stages) == 0 || len(h.Terminal) > len(h.Stages[0].Players) {
-		return nil, nil, &riccati.RangeError{Name: "the horizon", Want: "have a stage, and at most one terminal weight a player"}
+		const want = "have a stage, and at most one terminal weight a player"
+		return nil, nil, &riccati.RangeError{Name: "the horizon", Want: want}
 	}
 	op = &horizonOp{length: h.Length, starts: []int{0}}
 	for i, game := range h.Stages {

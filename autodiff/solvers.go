@@ -48,7 +48,8 @@ func lyapunov(a, q *gorgonia.Node, discrete bool) (*gorgonia.Node, error) {
 			if discrete {
 				lever = matrix.Mul(view(in[0]).T(), lever)
 			}
-			return solveInto(outTangent, in[0], matrix.AddScaled(view(inTangents[1]), 2, matrix.Mul(lever, view(inTangents[0]))))
+			source := matrix.AddScaled(view(inTangents[1]), 2, matrix.Mul(lever, view(inTangents[0])))
+			return solveInto(outTangent, in[0], source)
 		},
 	}, a, q)
 }

@@ -1,6 +1,7 @@
 package riccati
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -73,9 +74,7 @@ func (g *game) load(given Game) error {
 	if !(given.Discount >= 0) || math.IsInf(given.Discount, 1) {
 		return &RangeError{Name: "the discount", Want: fmt.Sprintf("be positive and finite, not %g", given.Discount)}
 	}
-	if g.discount = given.Discount; g.discount == 0 {
-		g.discount = 1
-	}
+	g.discount = cmp.Or(given.Discount, 1)
 	if err := g.loadPlant(given.A); err != nil {
 		return err
 	}

@@ -32,6 +32,7 @@ func notIsolated(distance float64) error {
 	return &SingularError{Equation: "the derivative of the equilibrium, which is not isolated,", Distance: distance}
 }
 
+// newCoupling linearises at p. It returns a [SingularError] where the equilibrium is not isolated.
 func newCoupling(p *point, refined bool) (*coupling, error) {
 	loop, ok := p.lyapunov(p.closed)
 	if !ok {
@@ -52,7 +53,8 @@ func newCoupling(p *point, refined bool) (*coupling, error) {
 		return nil, notIsolated(0)
 	}
 	c.scale = lyap.Balance(system)
-	if c.system = factorize(system); !(c.system.distance > isolated) {
+	c.system = factorize(system)
+	if !(c.system.distance > isolated) {
 		return nil, notIsolated(c.system.distance)
 	}
 	return c, nil
@@ -70,6 +72,7 @@ func (g *game) matrixOf(apply func(*mat.Dense) *mat.Dense) *mat.Dense {
 	return m
 }
 
+// solveLyapunov skips a right side of zeros, which is common where one player's Q alone changes.
 func (c *coupling) solveLyapunov(loop *lyap.BartelsStewart, right *mat.Dense) *mat.Dense {
 	switch {
 	case largest(right) == 0:
@@ -141,6 +144,7 @@ func (c *coupling) invert(right *mat.Dense, transposed bool) (*mat.Dense, error)
 
 // cancel returns the changes of the values and of the stacked gains that cancel the given L and G to first order.
 func (c *coupling) cancel(valueResiduals []*mat.Dense, gainResidual *mat.Dense) ([]*mat.Dense, *mat.Dense, error) {
+	// First come the values at fixed gains, then the gains that answer to them and to each other.
 	values := c.valuesFor(valueResiduals, c.zeroGains())
 	right := c.valueTerms(values)
 	add(right, -1, gainResidual)

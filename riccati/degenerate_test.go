@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/matrix"
 	"github.com/lqgames/pace/internal/testgame"
 	"github.com/lqgames/pace/riccati"
@@ -196,4 +197,31 @@ func TestPopulationOfErrorEstimatesCoversTheTrueErrors(t *testing.T) {
 	t.Logf("true error over estimate: least %.2g, median %.2g, largest %.2g", ratios[0], median, worst)
 	require.Greater(t, median, 0.1)
 	require.Less(t, worst, 100.0)
+}
+
+func TestPopulationOfExtremeEntriesGivesFiniteResultsOrErrors(t *testing.T) {
+	extremes := []float64{0, 0, 1, -1, 1e-300, 1e-160, 1e-20, 1e20, 1e160, -1e160, 1e300}
+	for seed := range population(30, 600) {
+		random := testgame.New(seed)
+		game := wideGame(seed, 1+seed%3, []int{1, 2}[:1+seed/2%2]...)
+		for range 2 {
+			p := &game.Players[random.IntN(len(game.Players))]
+			entry := []*mat.Matrix{&game.A, &p.B, &p.Q, &p.R, &p.N}[random.IntN(5)]
+			*entry = matrix.Scaled(extremes[random.IntN(len(extremes))], *entry)
+		}
+		if set, err := riccati.Equilibria(t.Context(), game, &riccati.SearchSettings{Starts: 2}); err == nil {
+			for _, s := range set.Solutions {
+				require.True(t, kernel.Finite(matrix.MaxAbs(s.P[0]), matrix.MaxAbs(s.K[0]), s.Residual), "seed %d", seed)
+				if accuracy, err := s.Accuracy(); err == nil {
+					require.False(t, math.IsNaN(accuracy.Error), "seed %d", seed)
+				}
+			}
+		}
+		if !game.Discrete {
+			continue
+		}
+		if s, err := riccati.FiniteHorizon(t.Context(), riccati.Horizon{Length: 3, Stages: []riccati.Game{game}}); err == nil {
+			require.True(t, kernel.Finite(matrix.MaxAbs(s.P[0][0]), matrix.MaxAbs(s.K[0][0])), "seed %d", seed)
+		}
+	}
 }

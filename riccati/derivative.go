@@ -82,6 +82,7 @@ func (d *Derivative) Pullback(pGradients, kGradients []mat.Matrix) (*Gradient, e
 	if err != nil {
 		return nil, err
 	}
+	// A gain also counts through the other players' values, and then through their answers to it.
 	if len(c.players) > 1 {
 		c.gainsGradient(total, c.multipliersFor(seeds, c.zeroGains()))
 	}

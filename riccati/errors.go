@@ -70,7 +70,8 @@ type ImaginaryAxisError struct {
 
 func (e *ImaginaryAxisError) Error() string {
 	return fmt.Sprintf("no stabilising solution: the pole at %s is on the imaginary axis, up to rounding; "+
-		"Q leaves an undamped mode without cost or is too negative, so give that mode a positive weight", formatPole(e.Pole))
+		"Q leaves an undamped mode without cost or is too negative, so give that mode a positive weight",
+		formatPole(e.Pole))
 }
 
 // NoConvergenceError reports an iteration that did not settle.
@@ -111,7 +112,8 @@ type UnitCircleError struct {
 
 func (e *UnitCircleError) Error() string {
 	return fmt.Sprintf("no stabilising solution: the pole at %s is on the unit circle, up to rounding; "+
-		"Q leaves an undamped mode without cost or is too negative, so give that mode a positive weight", formatPole(e.Pole))
+		"Q leaves an undamped mode without cost or is too negative, so give that mode a positive weight",
+		formatPole(e.Pole))
 }
 
 // NotConvexError reports a player in discrete time whose cost has no minimum in its own input,

@@ -27,6 +27,7 @@ func (p *point) feedforward(drift mat.Vector, targets []mat.Vector) ([]*mat.VecD
 		return nil, err
 	}
 	singular := &SingularError{Equation: "the equation of the players' constant inputs"}
+	// In terms of the discounted loop Ac, w solves (factor·Ac + shift·I)ᵀ·w = Σⱼ leverⱼᵀ·fⱼ − source.
 	shift, factor := p.discounting()
 	if p.discrete {
 		shift = -1
@@ -48,6 +49,7 @@ func (p *point) feedforward(drift mat.Vector, targets []mat.Vector) ([]*mat.VecD
 		if p.discrete {
 			add(rightRows[k], -1, matrix.Mul(player.b.T(), p.values[k], push))
 		}
+		// The player's rows are (curvature·f)ₖ + factor·Bᵀw = Nᵀr, less BᵀP·drift in discrete time.
 		reach := loop.solve(player.b, false).T()
 		add(systemRows[k], factor, matrix.Mul(reach, d.levers[k].T()))
 		add(rightRows[k], factor, matrix.Mul(reach, source))

@@ -33,6 +33,7 @@ func gmres(apply func(*mat.Dense) *mat.Dense, right *mat.Dense, fine bool) (*mat
 	target := []float64{size}
 	for j := 0; !(math.Abs(target[j]) <= tolerance*size); j++ {
 		next, column := apply(basis[j]), make([]float64, j+1)
+		// Gram-Schmidt is run twice, since once loses orthogonality as the residual falls.
 		for range 2 {
 			for i, earlier := range basis {
 				share := floats.Dot(matrix.Data(next), matrix.Data(earlier))
@@ -54,6 +55,7 @@ func gmres(apply func(*mat.Dense) *mat.Dense, right *mat.Dense, fine bool) (*mat
 		target[j] *= cosines[j]
 		columns, basis = append(columns, column), append(basis, matrix.Scaled(1/rest, next))
 	}
+	// Back substitution gives the share of each basis vector.
 	x := matrix.Scaled(0, right)
 	for j := len(columns) - 1; j >= 0; j-- {
 		share := target[j] / columns[j][j]

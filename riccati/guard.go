@@ -48,7 +48,8 @@ func (g *branchGuard) reset(limitMove bool) {
 func (g *branchGuard) check(s *sweeper, change float64) error {
 	// The sum of the changes bounds the move, and is cheaper.
 	g.total += change
-	if g.sweeps++; g.sweeps == 1 {
+	g.sweeps++
+	if g.sweeps == 1 {
 		g.first = change
 	}
 	if g.limitMove && g.total > longestMove/2 && s.gainDistance(g.gains, s.gains) > longestMove {

@@ -52,7 +52,9 @@ func (s *search) enumerateByHomotopy(ctx context.Context, origin *point) {
 		for k := range y {
 			y[k] = complex(float64(1-2*(signs>>k&1)), 0)
 		}
-		if !system.track(y) || slices.ContainsFunc(roots, func(other []complex128) bool { return gap(y, other) < distinctRoots }) {
+		// A path that is lost, or that ends at a known root, leaves the count short of Bézout's.
+		known := func(other []complex128) bool { return gap(y, other) < distinctRoots }
+		if !system.track(y) || slices.ContainsFunc(roots, known) {
 			proved = false
 			continue
 		}
@@ -62,6 +64,7 @@ func (s *search) enumerateByHomotopy(ctx context.Context, origin *point) {
 			add(gain, unit*real(y[k]), directions[k])
 			conjugate[k] = cmplx.Conj(y[k])
 		}
+		// Only a real root with a stable pole is an equilibrium.
 		if gap(y, conjugate) < distinctRoots && s.closedLoop(stacked).At(0, 0) < 0 {
 			proved = s.polish(ctx, stacked) && proved
 		}

@@ -101,9 +101,11 @@ func (p *plan) integrate(ctx context.Context, tolerance float64) error {
 				return err
 			}
 			t, taken := p.time(i+1)-done, min(step, width-done)
-			if count++; count > maxIntegratorSteps+p.intervals {
+			count++
+			if count > maxIntegratorSteps+p.intervals {
 				return &StiffError{Steps: count - 1, Time: t}
 			}
+			// Steps shrink to nothing only where the solution runs off to infinity.
 			if done+step == done {
 				return &EscapeError{Time: t}
 			}
@@ -115,10 +117,13 @@ func (p *plan) integrate(ctx context.Context, tolerance float64) error {
 			if err != nil {
 				return err
 			}
-			excess := p.stepError(points[lastStage].values, values, combined(p.zeroValues(), taken, errorWeights, rates)) / tolerance
+			estimate := combined(p.zeroValues(), taken, errorWeights, rates)
+			excess := p.stepError(points[lastStage].values, values, estimate) / tolerance
 			if excess <= 1 {
 				values, p.steps[i] = points[lastStage].values, append(p.steps[i], taken)
-				if done += taken; taken < step {
+				done += taken
+				// A step that was cut short by the interval's end says nothing about the next one's length.
+				if taken < step {
 					break
 				}
 			}
@@ -190,7 +195,8 @@ func (p *plan) replay(interval int, visit func(start node, stages []*point) erro
 			fastest = max(fastest, cmplx.Abs(pole))
 		}
 		parts := max(1, math.Ceil(step*fastest/longest))
-		if count += parts; count > maxIntegratorSteps {
+		count += parts
+		if count > maxIntegratorSteps {
 			return &StiffError{Steps: maxIntegratorSteps, Time: t}
 		}
 		for range int(parts) {

@@ -82,6 +82,8 @@ func (p *point) newton(ctx context.Context, mustContract bool) (outcome, error) 
 			}
 			return outcome{}, err
 		}
+		diverging := mustContract && size > roundingLimit && size > contraction*previous
+		// Next to a multiple root the steps stall at a root of the precision, with residuals at rounding level.
 		stalled := size > stalling*previous && (size <= roundingLimit || size <= basin && p.atRoundingLevel())
 		if size <= lastDigits || stalled {
 			if err := c.verifyTogether(next); err != nil {
@@ -93,7 +95,7 @@ func (p *point) newton(ctx context.Context, mustContract bool) (outcome, error) 
 			return p.verified(next.values, steps, Converged)
 		case stalled:
 			return p.verified(p.values, steps, RoundingLimit)
-		case steps == maxCoupledSteps, math.IsNaN(size), mustContract && size > roundingLimit && size > contraction*previous:
+		case steps == maxCoupledSteps, math.IsNaN(size), diverging:
 			return outcome{}, &NoConvergenceError{Iterations: steps, Change: size}
 		}
 		p, previous = next, size
@@ -122,7 +124,7 @@ func (g *game) descend(ctx context.Context, start *mat.Dense) (outcome, error) {
 		return outcome{}, errUnstable
 	}
 	if !(loop.Decay() > 0) {
-		return p.newton(ctx, false)
+		return p.newton(ctx, false) // No line search can keep stable what is not.
 	}
 	for steps := 1; steps <= maxCoupledSteps; steps++ {
 		if err := ctx.Err(); err != nil {
@@ -134,7 +136,8 @@ func (g *game) descend(ctx context.Context, start *mat.Dense) (outcome, error) {
 			result.iterations += steps - 1
 			return result, err
 		}
-		if p = p.lineSearch(next.stacked); p == nil {
+		p = p.lineSearch(next.stacked)
+		if p == nil {
 			return outcome{}, &NoConvergenceError{Iterations: steps, Change: size}
 		}
 	}
@@ -143,6 +146,7 @@ func (g *game) descend(ctx context.Context, start *mat.Dense) (outcome, error) {
 
 // lineSearch returns the first stable point with a smaller G on the way back from the stacked target, or nil.
 func (p *point) lineSearch(target *mat.Dense) *point {
+	// The defect is the change of the closed loop that the players' best reactions would make.
 	defect := func(trial *point) float64 {
 		return mat.Norm(matrix.Mul(p.jointB(), p.solveCurvature(trial.gainResidual(), false)), 2)
 	}
@@ -178,7 +182,8 @@ func (p *point) continueTo(ctx context.Context, target *game) (outcome, error) {
 			return outcome{}, ctx.Err()
 		case err != nil || step > shortestShare && g.gainDistance(p.gains, result.gains) > longestMove:
 			// Close to the start a step may need to be tiny, as when a Q grows from nearly zero.
-			if step = (share - reached) / 4; step < max(shortestShare/4, reached*basin/10) {
+			step = (share - reached) / 4
+			if step < max(shortestShare/4, reached*basin/10) {
 				return outcome{}, &BranchError{Reached: reached}
 			}
 		case share == 1:

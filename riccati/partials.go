@@ -70,6 +70,7 @@ func (d *partials) valuesGradient(stacked *mat.Dense) []*mat.Dense {
 
 // byData returns the changes of each L and of the stacked G for a change of the game, whose nil matrices are zero.
 func (d *partials) byData(change *game) (values []*mat.Dense, gains *mat.Dense) {
+	// At fixed gains, A and the players' B act through the closed loop, which changes by dA − Σ dBⱼKⱼ.
 	loop := mat.NewDense(d.n, d.n, nil)
 	if change.a != nil {
 		loop.Copy(change.a)
@@ -111,6 +112,7 @@ func (d *partials) byData(change *game) (values []*mat.Dense, gains *mat.Dense) 
 
 // dataGradient adds the adjoint of byData to dst, which comes from zeroGradient.
 func (d *partials) dataGradient(dst *game, valueMultipliers []*mat.Dense, gainMultipliers *mat.Dense) {
+	// loop gathers the gradient of the closed loop, which is passed on to A and each B at the end.
 	loop := mat.NewDense(d.n, d.n, nil)
 	for k, rows := range d.split(gainMultipliers) {
 		gradient, value, multiplier := dst.players[k], d.values[k], valueMultipliers[k]

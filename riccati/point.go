@@ -36,6 +36,7 @@ func (g *game) at(values []*mat.Dense, stacked *mat.Dense) *point {
 	return p
 }
 
+// closedLoop returns A − Σ BⱼKⱼ for the stacked gains.
 func (g *game) closedLoop(stacked *mat.Dense) *mat.Dense {
 	closed := mat.DenseCopyOf(g.a)
 	add(closed, -1, matrix.Mul(g.jointB(), stacked))
@@ -133,6 +134,7 @@ func (p *point) factorizeCurvature() bool {
 	return !p.curvature.singular()
 }
 
+// solveCurvature returns the curvature's inverse, or its transpose, times a matrix with a row for each input.
 func (p *point) solveCurvature(right *mat.Dense, transposed bool) *mat.Dense {
 	if p.curvature != nil {
 		return p.curvature.solve(right, transposed)
@@ -253,6 +255,7 @@ func addCongruence(sums, factor []kernel.Extended, weight []float64, n int) {
 			for i, v := range factor[j*m:][:m] {
 				weighted[l].AddScaled(v, weight[l*m+i])
 			}
+			// Extended sums multiply by float64 alone, so the weighted row is split in two.
 			high[l] = weighted[l].Value()
 			weighted[l].Add(-high[l])
 			low[l] = weighted[l].Value()

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/internal/kernel"
-	"github.com/lqgames/pace/internal/matrix"
 )
 
 const (
@@ -37,6 +36,7 @@ func (g *scalarGame) terms(lambda float64) (values, slopes []float64) {
 		root := math.Sqrt(max(0, lambda*lambda-product))
 		push, slope := lambda+root, 2.0
 		if g.signs>>k&1 == 0 {
+			// λ − root is written as a quotient, which has no cancellation.
 			push, slope = relative(product, push), 0
 		}
 		if product != 0 {
@@ -64,6 +64,7 @@ func mayVanish(left, right []float64) bool {
 	return !(low > 0 || high < 0)
 }
 
+// positive reports the function's sign at λ.
 func (g *scalarGame) positive(lambda float64) bool {
 	values, _ := g.terms(lambda)
 	var sum kernel.Extended
@@ -87,6 +88,7 @@ func (g *scalarGame) roots(low, high float64) (roots []float64, proved bool) {
 		switch {
 		case !mayVanish(leftValues, rightValues):
 		case !mayVanish(leftSlopes, rightSlopes):
+			// The function is monotonic here. A root may also lie at the very end of its domain, where two signs meet.
 			if g.positive(left) != g.positive(right) {
 				roots = append(roots, g.bisect(left, right))
 			} else if left == low && left > 0 && mayVanish(leftValues, leftValues) {
@@ -95,7 +97,8 @@ func (g *scalarGame) roots(low, high float64) (roots []float64, proved bool) {
 		case count > maxIntervals:
 			return roots, false
 		case right-left <= narrowest*max(right, kernel.Epsilon*high):
-			if proved = false; len(roots) == 0 || middle > roots[len(roots)-1]*(1+sameEquilibrium) {
+			proved = false
+			if len(roots) == 0 || middle > roots[len(roots)-1]*(1+sameEquilibrium) {
 				roots = append(roots, middle)
 			}
 		default:
@@ -105,6 +108,7 @@ func (g *scalarGame) roots(low, high float64) (roots []float64, proved bool) {
 	return roots, proved
 }
 
+// bisect returns the root between two points of opposite sign, to the last digit.
 func (g *scalarGame) bisect(left, right float64) float64 {
 	leftPositive := g.positive(left)
 	for {
@@ -221,7 +225,6 @@ func (s *search) polish(ctx context.Context, stacked *mat.Dense) (settled bool) 
 }
 
 func (g *game) hasCrossWeights() bool {
-	return slices.ContainsFunc(g.players, func(p player) bool {
-		return slices.ContainsFunc(p.cross, func(weight *mat.Dense) bool { return weight != nil && matrix.MaxAbs(weight) > 0 })
-	})
+	weighs := func(weight *mat.Dense) bool { return weight != nil && largest(weight) > 0 }
+	return slices.ContainsFunc(g.players, func(p player) bool { return slices.ContainsFunc(p.cross, weighs) })
 }

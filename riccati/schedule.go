@@ -18,6 +18,7 @@ type HorizonGradient struct {
 	Terminal []*mat.SymDense
 }
 
+// staged returns the plan of a schedule that can be differentiated.
 func (s *Schedule) staged() (*plan, error) {
 	switch {
 	case s == nil || s.plan == nil:
@@ -81,6 +82,8 @@ func (p *point) backward(gradient *game, rates []*mat.Dense, gains *mat.Dense) [
 	return values
 }
 
+// tangent carries the changes of the terminal weights and of each stage's game back to time 0. In continuous
+// time it differentiates each Runge-Kutta stage, so that Pullback is its exact adjoint.
 func (p *plan) tangent(changes map[*game]*game, terminal []*mat.Dense) (values, gains [][]*mat.Dense, err error) {
 	values, gains = make([][]*mat.Dense, p.intervals+1), make([][]*mat.Dense, p.intervals)
 	values[p.intervals] = terminal
@@ -101,7 +104,8 @@ func (p *plan) tangent(changes map[*game]*game, terminal []*mat.Dense) (values, 
 			return nil, nil, err
 		}
 		earlier, stacked := policy.forward(changes[policy.game], moved)
-		if values[i], gains[i] = moved, p.split(stacked); p.discrete {
+		values[i], gains[i] = moved, p.split(stacked)
+		if p.discrete {
 			values[i] = earlier
 		}
 	}
@@ -128,7 +132,8 @@ func (s *Schedule) Pullback(pGradients, kGradients [][]mat.Matrix) (*HorizonGrad
 		if err != nil {
 			return nil, err
 		}
-		if addEach(total, 1, values); i == p.intervals {
+		addEach(total, 1, values)
+		if i == p.intervals {
 			break
 		}
 		if total, err = p.pullInterval(i, gradients[p.stageOf(i)], total, gains); err != nil {

@@ -39,6 +39,7 @@ type search struct {
 	tried    []string
 }
 
+// defaultStarts returns as many random starts as the work of a search allows.
 func (g *game) defaultStarts() int {
 	n := float64(g.n)
 	work := float64(min(g.inputs()*g.n, maxDenseUnknowns)*len(g.players)) * n * n * n
@@ -98,6 +99,7 @@ func (s *search) keep(result outcome) {
 			key, size = key+term*v, size+term*largest(gain)
 		}
 	}
+	// Twins differ in their keys by no more than this.
 	reach := 2 * sameEquilibrium * size * float64(len(s.players))
 	first, _ := slices.BinarySearch(s.keys, key-reach)
 	for i := first; i < len(s.keys) && s.keys[i] <= key+reach; i++ {
@@ -139,6 +141,7 @@ func marginal(err error) bool {
 	return errors.As(err, new(*ImaginaryAxisError)) || errors.As(err, new(*UnitCircleError))
 }
 
+// zeroSum reports whether there are two players whose costs are exact opposites.
 func (g *game) zeroSum() bool {
 	if len(g.players) != 2 {
 		return false

@@ -142,7 +142,8 @@ func describeSchedule(s *scenario.Scenario, schedule *riccati.Schedule, unit flo
 		}
 		result.Schedule.Players = append(result.Schedule.Players, policy)
 		result.Players = append(result.Players, Policy{
-			Name: player.Name, P: matrix.Rows(schedule.P[0][k].SliceSym(0, n)), K: policy.K[0], Feedforward: policy.Feedforward[0],
+			Name: player.Name, P: matrix.Rows(schedule.P[0][k].SliceSym(0, n)),
+			K: policy.K[0], Feedforward: policy.Feedforward[0],
 		})
 	}
 	return result

@@ -74,7 +74,8 @@ func (e *Equilibrium) show(page *report.Page, s *scenario.Scenario) {
 	var lines []string
 	if e.Poles != nil {
 		lines = append(lines, "Closed-loop poles: "+formatPoles(e.Poles)+".",
-			fmt.Sprintf("Relative residual %.1e after %s (%s).", e.Residual, report.Count(e.Iterations, "iteration"), e.Stop))
+			fmt.Sprintf("Relative residual %.1e after %s (%s).",
+				e.Residual, report.Count(e.Iterations, "iteration"), e.Stop))
 	}
 	if e.Condition != nil {
 		lines = append(lines, fmt.Sprintf("Estimated relative error of P %.0e, at a condition of %s.",

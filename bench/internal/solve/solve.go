@@ -210,6 +210,7 @@ func (e *Equilibrium) setAccuracy(accuracy riccati.Accuracy) {
 	e.Condition, e.EstimatedError = &accuracy.Condition, &accuracy.Error
 	if accuracy.Error > doubtful {
 		e.Warnings = append(e.Warnings, fmt.Sprintf("P may be off by %.0e of its size, since the game is "+
-			"ill-conditioned: it is close to one with no stabilising solution, or to where two equilibria meet", accuracy.Error))
+			"ill-conditioned: it is close to one with no stabilising solution, or to where two equilibria meet",
+			accuracy.Error))
 	}
 }

@@ -23,7 +23,8 @@ func main() {
 	}
 	answers := make([]answer, len(equations))
 	for i, e := range equations {
-		solution, err := riccati.DARE(matrix.FromRows(e.A), matrix.FromRows(e.B), matrix.FromRows(e.Q), matrix.FromRows(e.R))
+		a, b, q, r := matrix.FromRows(e.A), matrix.FromRows(e.B), matrix.FromRows(e.Q), matrix.FromRows(e.R)
+		solution, err := riccati.DARE(a, b, q, r)
 		if err != nil {
 			answers[i].Error = err.Error()
 			continue

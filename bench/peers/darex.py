@@ -17,7 +17,7 @@ import numpy as np
 import scipy.linalg
 
 COUNT = 15
-ROUNDING = np.finfo(float).eps
+ROUNDING = sys.float_info.epsilon
 DIGITS = 60
 
 

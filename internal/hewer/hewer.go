@@ -86,7 +86,7 @@ func (s *Solver) Solve(e Equation) error {
 	}
 	copy(s.P, p)
 	if !s.feedback(e) {
-		return errors.New("R + BᵀPB is singular up to rounding; give every input a positive cost")
+		return errors.New("the matrix R + BᵀPB is singular up to rounding; give every input a positive cost")
 	}
 	s.started, s.factored = true, s.square()
 	return nil

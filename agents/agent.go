@@ -20,7 +20,10 @@ import (
 )
 
 // Agent is one player. It is not safe for concurrent use.
-type Agent struct {
+type Agent struct{ *agentState }
+
+// agentState stands behind a pointer so that Agent is a comparable type, which callers may rely on.
+type agentState struct {
 	self int
 	// own has the agent's true terms, and cost is its Q.
 	own    losses.Player
@@ -67,10 +70,10 @@ func New(config Config) (*Agent, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Agent{
+	a := &Agent{&agentState{
 		self: config.Self, cost: matrix.Sym(config.Cost), estimateOf: make([]*estimate, len(config.Players)),
 		expected: newPolicies(config), solved: newPolicies(config),
-	}
+	}}
 	if err := a.start(config); err != nil {
 		return nil, fmt.Errorf("the agent cannot start: %w", err)
 	}

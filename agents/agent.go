@@ -34,8 +34,8 @@ type agentState struct {
 	strategy strategy
 	// estimates are the method's losses. estimateOf has the one about each player, or nil.
 	estimates, estimateOf []*estimate
-	// errors is nil unless the agent and its model of the peer both filter.
-	errors *jointErrors
+	// link is nil unless the agent learns by PACE and a concurrent estimator.
+	link *peerLink
 
 	// expected has the policy that the agent plays, and those that it expects of its peers. gains are views of it.
 	expected policies
@@ -205,6 +205,9 @@ func (a *Agent) forget() {
 	for _, e := range a.estimates {
 		e.problem.Stack.Clear()
 	}
+	if a.link != nil && a.link.stack != nil {
+		a.link.stack.Clear()
+	}
 }
 
 // SetCost changes the agent's own Q, from the next step on. After an error nothing has changed.
@@ -217,6 +220,8 @@ func (a *Agent) SetCost(q mat.Symmetric) error {
 	err := a.settle()
 	if err != nil {
 		a.cost.CopySym(old)
+	} else if a.link != nil && a.link.stack != nil {
+		a.link.inform()
 	}
 	return err
 }
@@ -234,7 +239,13 @@ func (a *Agent) SetEstimate(player int, q mat.Symmetric) error {
 		a.belief.settle(false)
 		return err
 	}
-	return a.settle()
+	if err := a.settle(); err != nil {
+		return err
+	}
+	if e := a.estimateOf[player]; e != nil && e.linked != nil {
+		e.linked.replaced = true
+	}
+	return nil
 }
 
 func (a *Agent) checkCost(q mat.Symmetric) error {

@@ -87,7 +87,7 @@ type Player struct {
 
 // Learner is a way to learn a cost. The zero value works.
 type Learner struct {
-	// Rule returns a new rule each time. Nil is [rules.GaussNewton].
+	// Rule returns a new rule each time. Nil is [rules.Concurrent], or with a Loss [rules.GaussNewton].
 	Rule func() rules.Rule
 	// History is the stack's capacity N. Zero is 16.
 	History int
@@ -95,7 +95,7 @@ type Learner struct {
 	Engine losses.Engine
 	Loss   losses.Loss
 	// Floor is the margin by which an estimate stays positive. Zero is the paper's
-	// 1e-6, or for Gauss-Newton and Kalman at most 1e-12 of the guess's smallest weight.
+	// 1e-6, or for a least-squares rule at most 1e-12 of the guess's smallest weight.
 	Floor float64
 }
 

@@ -63,8 +63,10 @@ func newEquilibrium(a *Agent, config Config) (_ *equilibrium, err error) {
 	if err := e.addEstimates(config); err != nil {
 		return nil, err
 	}
-	a.errors = newJointErrors(config, a.estimateOf, e.tracker)
-	return e, nil
+	if config.Method == PACE {
+		a.link, err = newPeerLink(e)
+	}
+	return e, err
 }
 
 // vector views v, and is nil for none.
@@ -115,7 +117,10 @@ func (e *equilibrium) addEstimates(config Config) error {
 		if err := add(e.self, losses.Layout{Predicted: peers, Recorded: self}); err != nil {
 			return err
 		}
-		return add(peers[0], losses.Layout{Kind: losses.PeerError, Predicted: self, Recorded: self})
+		if err := add(peers[0], losses.Layout{Kind: losses.PeerError, Predicted: self, Recorded: self}); err != nil {
+			return err
+		}
+		return e.modelOnStates(config.Players[peers[0]].Learner)
 	}
 	return nil
 }
@@ -126,12 +131,17 @@ func (e *equilibrium) learn(sample *losses.Sample) (err error) {
 		sample.Plant = e.belief.game.AppendPlant(sample.Plant[:0])
 	}
 	for _, estimate := range e.estimates {
-		if failure := estimate.learn(sample); failure != nil {
-			err = errors.Join(err, failure)
+		if err := estimate.problem.Stack.Add(*sample); err != nil {
+			return err
 		}
 	}
-	if e.errors != nil {
-		e.errors.advance(sample.State)
+	if e.link != nil {
+		e.link.add(sample)
+	}
+	for _, estimate := range e.estimates {
+		if failure := estimate.learn(); failure != nil {
+			err = errors.Join(err, failure)
+		}
 	}
 	return err
 }

@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gorgonia.org/gorgonia"
 
-	"github.com/lqgames/pace/agents/internal/kalman"
+	"github.com/lqgames/pace/agents/internal/concurrent"
 	"github.com/lqgames/pace/agents/rules"
 	"github.com/lqgames/pace/autodiff"
 	"github.com/lqgames/pace/internal/lsq"
@@ -24,30 +24,48 @@ type estimate struct {
 	problem   losses.Problem
 	objective *losses.Objective
 	rule      rules.Rule
-	heard     listener
+	engine    losses.Engine
+	floor     float64
+	// models says that this is the agent's model of its peer's learning.
+	models bool
+	// linked is nil unless the rule is a concurrent estimator.
+	linked *linked
 }
 
-// listener is the objective as the rule sees it, and keeps a filter's report of its last update.
-type listener struct {
+// linked is the objective as a concurrent estimator sees it.
+type linked struct {
 	*losses.Objective
-	update *kalman.Update
+	link     *concurrent.Link
+	model    bool
+	replaced bool
 }
 
-func (l *listener) Listen(update kalman.Update) { l.update = &update }
+// Link implements [concurrent.Linked].
+func (l *linked) Link() (link *concurrent.Link, model bool) { return l.link, l.model }
+
+// Replaced implements [concurrent.Linked].
+func (l *linked) Replaced() (replaced bool) {
+	replaced, l.replaced = l.replaced, false
+	return replaced
+}
 
 // newEstimate returns the estimate of all that is unknown about the predicted players and the plant,
 // or nil if that is nothing.
 func newEstimate(b *belief, learner Learner, layout losses.Layout) (_ *estimate, err error) {
-	e := &estimate{belief: b}
+	e := &estimate{belief: b, engine: learner.Engine, models: layout.Kind == losses.PeerError}
 	game, places := b.part(layout.Predicted)
 	if len(places) == 0 {
 		return nil, nil
 	}
 	e.places, e.theta = places, make([]float64, len(places))
 	e.fetch()
-	e.rule = new(rules.GaussNewton)
-	if learner.Rule != nil {
+	switch {
+	case learner.Rule != nil:
 		e.rule = learner.Rule()
+	case learner.Loss != nil:
+		e.rule = new(rules.GaussNewton)
+	default:
+		e.rule = new(rules.Concurrent)
 	}
 	if err := rules.Validate(e.rule); err != nil {
 		return nil, err
@@ -60,7 +78,12 @@ func newEstimate(b *belief, learner Learner, layout losses.Layout) (_ *estimate,
 	if len(layout.Predicted) == 1 {
 		e.problem.Weights = game.Players[layout.Predicted[0]].Weights
 	}
-	e.objective, err = losses.NewObjective(e.problem, learner.Engine, cmp.Or(learner.Floor, e.defaultFloor(layout.Predicted)))
+	e.floor = cmp.Or(learner.Floor, e.defaultFloor(layout.Predicted))
+	e.objective, err = losses.NewObjective(e.problem, e.engine, e.floor)
+	switch innermost(e.rule).(type) {
+	case *rules.Concurrent, *rules.Kalman:
+		e.linked = &linked{Objective: e.objective}
+	}
 	return e, err
 }
 
@@ -113,7 +136,7 @@ func withGuesses(bind bindFunc, others []losses.Unknown) bindFunc {
 func (e *estimate) defaultFloor(players []int) float64 {
 	floor := 1e-6
 	switch innermost(e.rule).(type) {
-	case *rules.GaussNewton, *rules.Kalman:
+	case *rules.Concurrent, *rules.GaussNewton, *rules.Kalman:
 	default:
 		return floor
 	}
@@ -147,13 +170,16 @@ func (e *estimate) fetch() []float64 {
 	return e.theta
 }
 
-// learn adds a sample, and lets the rule propose its part of a new belief.
-func (e *estimate) learn(sample *losses.Sample) error {
-	e.heard = listener{Objective: e.objective}
-	if err := e.problem.Stack.Add(*sample); err != nil || e.problem.Stack.Len() < 2 {
-		return err
+// learn lets the rule propose its part of a new belief, once the stack has the new sample.
+func (e *estimate) learn() error {
+	if e.problem.Stack.Len() < 2 {
+		return nil
 	}
-	if err := e.rule.Update(e.fetch(), &e.heard); err != nil {
+	var problem rules.Problem = e.objective
+	if e.linked != nil {
+		problem = e.linked
+	}
+	if err := e.rule.Update(e.fetch(), problem); err != nil {
 		return err
 	}
 	if err := e.objective.Project(e.theta); err != nil {

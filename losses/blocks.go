@@ -25,7 +25,7 @@ func (g Game) weights() Parameterisation {
 	b := &blocks{n: g.states(), count: g.weightCount()}
 	for k, p := range g.Players {
 		if p.Weights != nil {
-			b.parts = append(b.parts, block{p.Weights, k, g.first(k), g.first(k+1) - g.first(k)})
+			b.parts = append(b.parts, block{p.learnable(), k, g.first(k), g.first(k+1) - g.first(k)})
 		}
 	}
 	switch len(b.parts) {

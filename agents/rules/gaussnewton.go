@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/lqgames/pace/agents/internal/kalman"
+	"github.com/lqgames/pace/agents/internal/concurrent"
 	"github.com/lqgames/pace/internal/lsq"
 )
 
@@ -29,7 +29,7 @@ const (
 // that one fit each time the history has been renewed: refitting in every sample is
 // unstable between two agents. It holds still in directions where r is down to
 // rounding, and keeps the hidden part of Q at the first guess as far as positivity
-// allows. It has no memory, so under noise use [Kalman].
+// allows. It has no memory, so under noise use [Concurrent].
 type GaussNewton struct {
 	Iterations int     // at most, in one fit; default 40
 	Damping    float64 // default 1e-3
@@ -70,12 +70,12 @@ func (r *GaussNewton) Update(theta []float64, problem Problem) error {
 	}
 	r.started = true
 	r.adopt(theta, fit, lsq.ScaleOf(l))
-	return lsq.Anchor(kalman.SpaceOf(squares), theta, l, r.guess)
+	return lsq.Anchor(concurrent.SpaceOf(squares), theta, l, r.guess)
 }
 
 // fit returns the parameters to adopt, or nil to hold still.
 func (r *GaussNewton) fit(squares LeastSquares, theta []float64, due bool) ([]float64, *lsq.Linearization, error) {
-	space := kalman.SpaceOf(squares)
+	space := concurrent.SpaceOf(squares)
 	linearize := func(theta []float64) (*lsq.Linearization, error) {
 		l, err := squares.Linearize(theta)
 		return (*lsq.Linearization)(l), err

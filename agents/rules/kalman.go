@@ -5,29 +5,24 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/lqgames/pace/agents/internal/kalman"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/lqgames/pace/agents/internal/concurrent"
 	"github.com/lqgames/pace/internal/kernel"
 )
 
-// Kalman is an extended Kalman filter for θ, in square-root information form. It needs no rate.
+// Kalman is [Concurrent] that is told the noise, and forgets. It needs no rate.
 //
-// Each transition counts once. With its innovation ν and Jacobian H, both whitened
-// for the noise, the information becomes Λ ← Forgetting·Λ + HᵀH, and θ ← θ − Λ⁻¹Hᵀν
-// within the positive cone. Forgetting leads back to a prior as wide as Q itself.
-//
-// When the innovations are too large or too one-sided for chance, the filter drops what
-// it knew and refits the present history. That is how it leaves a far-off guess and
-// follows a change of Q. Like [GaussNewton], it keeps the hidden part of Q at the guess.
-// It uses the noise's likelihood, and not the problem's loss. Without any noise there
-// is nothing to average, and it is GaussNewton.
+// That is the iterated Kalman smoother for θ (Bell, SIAM J. Optimization 4, 1994), which unlike a filter does not
+// stay tied to a linearisation at a far-off guess. Where the errors show more noise than is given, it takes theirs.
+// Forgetting lets it follow a Q that drifts too slowly to be seen as a change, at the price of a larger variance.
 type Kalman struct {
 	// Process and Measurement are the noise's standard deviations, per state and sample. Nil is none.
 	Process, Measurement []float64
 	// Forgetting is the weight that old data keep in each sample, up to 1; default 0.999.
 	Forgetting float64
 
-	filter *kalman.Filter
-	exact  GaussNewton
+	estimator
 }
 
 func (r *Kalman) forgetting() float64 { return cmp.Or(r.Forgetting, 0.999) }
@@ -44,28 +39,17 @@ func (r *Kalman) Validate() error {
 	return nil
 }
 
-// Update implements [Rule], for a [LeastSquares] problem. The filter keeps its own
-// mean, so a wrapper that shortens its steps only makes theta follow that more slowly.
+// Update implements [Rule], as [Concurrent.Update] does.
 func (r *Kalman) Update(theta []float64, problem Problem) error {
-	if kernel.MaxAbs(r.Process) == 0 && kernel.MaxAbs(r.Measurement) == 0 {
-		return r.exact.Update(theta, problem)
+	settings := concurrent.Settings{Blocks: defaultBlocks, Forgetting: r.forgetting()}
+	if r.inner == nil {
+		settings.Least = concurrent.Noise{Process: squared(r.Process), Measurement: squared(r.Measurement)}
 	}
-	squares, err := leastSquares(problem)
-	if err != nil {
-		return err
-	}
-	if r.filter == nil {
-		r.filter = kalman.New(theta, r.Process, r.Measurement, r.forgetting())
-	}
-	return r.filter.Update(theta, squares)
+	return r.update(theta, problem, settings)
 }
 
-// StandardErrors returns the filter's own standard error for each parameter. It is
-// infinite for one that a hidden direction changes. It is nil before the first update, and
-// without noise. Between two learners, use the agent's, which allow for the peer's errors.
-func (r *Kalman) StandardErrors() []float64 {
-	if r.filter == nil {
-		return nil
-	}
-	return r.filter.StandardErrors()
+func squared(deviations []float64) []float64 {
+	squares := slices.Clone(deviations)
+	floats.Mul(squares, deviations)
+	return squares
 }

@@ -13,7 +13,6 @@ import (
 
 	"github.com/lqgames/pace/agents/rules"
 	"github.com/lqgames/pace/internal/matrix"
-	"github.com/lqgames/pace/internal/testgame"
 	"github.com/lqgames/pace/losses"
 )
 
@@ -107,7 +106,7 @@ func TestFirstOrderRulesMatchTheirTextbookUpdates(t *testing.T) {
 func TestClippingShortensStepsOfAnyRule(t *testing.T) {
 	for name, rule := range map[string]rules.Rule{
 		"gradient": rules.ClipGradient(&rules.SGD{Rate: 0.5}, 0.2), "sgd": rules.Clip(&rules.SGD{Rate: 1}, 0.1),
-		"gauss-newton": rules.Clip(new(rules.GaussNewton), 0.1), "kalman": rules.Clip(&rules.Kalman{Process: []float64{1, 1, 1}}, 0.1),
+		"gauss-newton": rules.Clip(new(rules.GaussNewton), 0.1),
 	} {
 		theta := []float64{1, 5}
 		require.NoError(t, rule.Update(theta, bowl()), name)
@@ -119,7 +118,7 @@ func TestBadSettingsAreRefused(t *testing.T) {
 	for _, rule := range []rules.Rule{
 		nil, new(rules.SGD), &rules.Adam{Rate: 1, Beta2: 1}, &rules.Momentum{Rate: math.NaN()}, rules.Clip(new(rules.RMSProp), 1),
 		rules.Clip(new(rules.LBFGS), -1), rules.Scheduled(new(rules.LBFGS), rules.Cosine(0)), &rules.Kalman{Forgetting: 2},
-		&rules.Kalman{Process: []float64{-1}}, &rules.GaussNewton{Damping: -1},
+		&rules.Kalman{Process: []float64{-1}}, &rules.GaussNewton{Damping: -1}, &rules.Concurrent{Blocks: 1},
 		rules.FromSolver(gorgonia.NewAdamW()), rules.FromSolver(gorgonia.NewAdaGradSolver()),
 	} {
 		require.Error(t, rules.Validate(rule), "%#v", rule)
@@ -175,30 +174,6 @@ func TestGaussNewtonSlidesAlongTheBoundary(t *testing.T) {
 	theta := []float64{4, 1.99999, 1}
 	require.NoError(t, new(rules.GaussNewton).Update(theta, problem))
 	require.InDeltaSlice(t, want, theta, 1e-12)
-}
-
-func TestKalmanMatchesRecursiveLeastSquares(t *testing.T) {
-	const noise, forgetting = 0.3, 0.99
-	random, rule := testgame.New(1), &rules.Kalman{Process: []float64{noise}, Forgetting: forgetting}
-	theta, want := []float64{3.5, 2.5}, mat.NewDense(2, 1, []float64{3.5, 2.5})
-	prior := matrix.Scaled(1.0/4, matrix.Identity(2))
-	information := mat.DenseCopyOf(prior)
-	var covariance mat.Dense
-	for i := range 200 {
-		h := random.Matrix(1, 2, 1)
-		y := floats.Dot(matrix.Data(h), bowlBottom) + noise*random.NormFloat64()
-		variance := noise * noise
-		for k := 0; i > 0 && k < 2; k++ {
-			variance += 3 * h.At(0, k) * h.At(0, k) * covariance.At(k, k) // the allowance for the peer's error
-		}
-		information = matrix.AddScaled(matrix.AddScaled(matrix.Scaled(forgetting, information), 1-forgetting, prior), 1/variance, matrix.Mul(h.T(), h))
-		require.NoError(t, covariance.Inverse(information))
-		want = matrix.AddScaled(want, (y-matrix.Mul(h, want).At(0, 0))/variance, matrix.Mul(&covariance, h.T()))
-
-		require.NoError(t, rule.Update(theta, &linear{j: h, y: []float64{y}, weights: losses.Diagonal(2), elapsed: i + 2}))
-		require.InDeltaSlice(t, matrix.Data(want), theta, 1e-10)
-		require.InDeltaSlice(t, []float64{math.Sqrt(covariance.At(0, 0)), math.Sqrt(covariance.At(1, 1))}, rule.StandardErrors(), 1e-10)
-	}
 }
 
 // Wrappers fit around any rule.

@@ -74,7 +74,7 @@ func Warmup(updates float64) Schedule {
 }
 
 // ClipGradient shortens any gradient that is longer than limit, before the rule sees it.
-// [GaussNewton] and [Kalman] use no gradient: wrap them in [Clip].
+// [Concurrent], [GaussNewton] and [Kalman] use no gradient: wrap them in [Clip].
 func ClipGradient(rule Rule, limit float64) Rule {
 	return &gradientClip{inner: rule, clipped: clipped{limit: limit}}
 }

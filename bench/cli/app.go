@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lqgames/pace/bench"
+	"github.com/lqgames/pace/bench/internal/crash"
 	"github.com/lqgames/pace/bench/internal/outdir"
 	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/scenario"
@@ -41,8 +42,7 @@ func (a *app) command(
 		a.started = true
 		defer func() {
 			if cause := recover(); cause != nil {
-				err = fmt.Errorf("a fault in pace or in a registered extension: %v; please report it with the input",
-					cause)
+				err = fmt.Errorf("a fault in pace or in a registered extension: %v", crash.Describe(cause))
 			}
 		}()
 		return do(c.Context(), args)

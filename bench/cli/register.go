@@ -24,6 +24,10 @@ func (s RuleSettings) Noise() (process, measurement []float64) {
 	return s.options.Process, s.options.Measurement
 }
 
+// Seed returns a seed for a rule that draws random numbers. It is the run's, so it differs between the
+// runs of a study. All rules of one run get the same, so an agent's copy of its peer's rule draws alike.
+func (s RuleSettings) Seed() uint64 { return s.options.Seed }
+
 // RegisterRule offers a rule as learner.rule. The function makes a new one each time, and may
 // be called concurrently. Like all registering, it must be done before [Main] or [Run], and
 // it panics if the name is empty or taken.

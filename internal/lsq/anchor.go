@@ -36,7 +36,7 @@ func Anchor(space Space, theta []float64, l *Linearization, guess []float64) err
 		target[i] = floats.Dot(change, offset)
 	}
 	const gap = 1e-7
-	next, err := space.move(theta, directions, slices.Repeat([]float64{1}, len(target)), target, 0, gap)
+	next, _, err := space.move(theta, directions, slices.Repeat([]float64{1}, len(target)), target, 0, gap)
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package lsq
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -41,19 +42,65 @@ func (s Space) newCone(theta []float64, directions [][]float64, keep float64) (c
 	if s.weighted() == 0 {
 		return c, true
 	}
-	whiten, ok := inverseRoot(Matrix(s.Weights, theta), 1-keep)
+	q, changes := Matrix(s.Weights, theta), s.changesOf(theta, directions...)
+	if signed, ok := s.Weights.(interface{ Signed() []bool }); ok {
+		release(q, changes, signed.Signed())
+	}
+	if diagonal(q) && !slices.ContainsFunc(changes, func(change *mat.Dense) bool { return !diagonal(change) }) {
+		// A wall for each weight is the same set, and far cheaper for a large Q.
+		least := leastWeight(q)
+		for row := range q.SymmetricDim() {
+			wall := make([]float64, len(changes))
+			for i, change := range changes {
+				wall[i] = change.At(row, row) / ((1 - keep) * max(q.At(row, row), least))
+			}
+			c.walls = append(c.walls, wall)
+		}
+		return c, kernel.Finite(least)
+	}
+	whiten, ok := inverseRoot(q, 1-keep)
 	if !ok {
 		return cone{}, false
 	}
-	for _, change := range s.changesOf(theta, directions...) {
+	for _, change := range changes {
 		c.faces = append(c.faces, matrix.Mul(whiten.T(), change, whiten))
 	}
 	return c, true
 }
 
+// release takes the marked rows of a block-diagonal q out of the cone, by making them a constant identity.
+func release(q *mat.SymDense, changes []*mat.Dense, marked []bool) {
+	size := max(matrix.MaxAbs(q), 1)
+	for row, free := range marked {
+		if !free {
+			continue
+		}
+		for col := range marked {
+			q.SetSym(row, col, 0)
+		}
+		q.SetSym(row, row, size)
+		for _, change := range changes {
+			clear(change.RawRowView(row))
+		}
+	}
+}
+
+func diagonal(m mat.Matrix) bool {
+	n, _ := m.Dims()
+	for i, v := range matrix.Flat(m) {
+		if v != 0 && i/n != i%n {
+			return false
+		}
+	}
+	return true
+}
+
+// leastWeight is the size that a weight of zero in q is taken to have.
+func leastWeight(q mat.Symmetric) float64 { return max(1e-30*matrix.MaxAbs(q), 1e-300) }
+
 // inverseRoot returns a W with Wᵀ·(factor·q)·W = I. It frees q of its units first, so that small weights count.
 func inverseRoot(q mat.Symmetric, factor float64) (*mat.Dense, bool) {
-	units, least := make([]float64, q.SymmetricDim()), max(1e-30*matrix.MaxAbs(q), 1e-300)
+	units, least := make([]float64, q.SymmetricDim()), leastWeight(q)
 	for i := range units {
 		units[i] = 1 / math.Sqrt(max(q.At(i, i), least))
 	}

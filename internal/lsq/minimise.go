@@ -1,6 +1,7 @@
 package lsq
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -22,6 +23,10 @@ type Settings struct {
 	Blur float64
 	// Stall is the share of the loss that an iteration must gain for another to follow.
 	Stall float64
+	// Resolution, unless it is zero, says that the residuals have unit variance, and is as for Model.Resolve.
+	Resolution float64
+	// Tolerance is the least fall of the loss that a step must promise.
+	Tolerance float64
 }
 
 // Weakest is the share of the strongest direction that a Jacobian still resolves.
@@ -40,7 +45,7 @@ func Minimise(space Space, theta []float64, linearize Linearize, settings Settin
 	}
 	s := search{settings, space, linearize}
 	if model, _ := s.model(l); model != nil {
-		if grown := Grow(space, theta, l, linearize, floats.Norm(model.pull, 2)/reach(l)/10); grown != nil {
+		if grown := s.grow(theta, l, floats.Norm(model.pull, 2)/10, 2*l.Loss); grown != nil {
 			l, moved = grown, true
 		}
 	}
@@ -64,15 +69,30 @@ func reach(l *Linearization) float64 {
 	return mat.Norm(matrix.ScaleColumns(l.Jacobian, ScaleOf(l)), 2)
 }
 
-// Grow multiplies Q until its reach has grown by the given factor, or the loss has doubled.
+// Escape searches again from a larger Q, if the search that ended at theta and l left more than so small a Q can
+// explain. The gains are different roots of a small Q, which can make zero a local minimum. It keeps the better end.
+func Escape(space Space, theta []float64, l *Linearization, linearize Linearize, settings Settings) *Linearization {
+	trial := slices.Clone(theta)
+	if (search{settings, space, linearize}).grow(trial, l, math.Sqrt(l.Loss), math.Inf(1)) == nil {
+		return l
+	}
+	other, _, err := Minimise(space, trial, linearize, settings)
+	if err != nil || other.Loss >= l.Loss {
+		return l
+	}
+	copy(theta, trial)
+	return other
+}
+
+// grow multiplies Q until its reach is as needed, or the loss passes the bar.
 // Where Q is far too small the gains are roots of it, and its slopes mislead.
 // It returns the linearisation at the new theta, or nil if theta stays.
-func Grow(space Space, theta []float64, l *Linearization, linearize Linearize, factor float64) (grown *Linearization) {
+func (s search) grow(theta []float64, l *Linearization, needed, bar float64) (grown *Linearization) {
+	space, linearize := s.space, s.linearize
 	// Beside unknowns, a small reach may be theirs to mend, and Q could grow without end.
 	if space.weighted() < len(theta) {
 		return nil
 	}
-	needed, bar := factor*reach(l), 2*l.Loss
 	q, trial := Matrix(space.Weights, theta), slices.Clone(theta)
 	for tries := 0; tries < 40 && reach(l) < needed; tries++ {
 		q.ScaleSym(4, q)
@@ -92,6 +112,9 @@ func Grow(space Space, theta []float64, l *Linearization, linearize Linearize, f
 // model returns the model of l and its least damping, or nil where there is nothing to gain.
 func (s search) model(l *Linearization) (*Model, float64) {
 	model, err := NewModel(l, Weakest, s.Blur)
+	if err == nil && s.Resolution > 0 {
+		model.Resolve(s.Resolution)
+	}
 	length := floats.Norm(l.Residuals, 2)
 	if err != nil || floats.Norm(model.pull, 2) <= 1e-7*length {
 		return nil, 0
@@ -103,7 +126,11 @@ func (s search) model(l *Linearization) (*Model, float64) {
 func (s search) descend(theta []float64, l *Linearization) *Linearization {
 	model, damping := s.model(l)
 	for try := 0; model != nil && try < 8; try++ {
-		if trial, next := s.follow(theta, model, damping, l.Loss); next != nil {
+		trial, promised, err := model.step(s.space, theta, damping)
+		if err == nil && s.Tolerance > 0 && promised < max(s.Tolerance, s.Stall*s.Stall*l.Loss) {
+			break
+		}
+		if trial, next := s.follow(trial, err, damping, l.Loss); next != nil {
 			copy(theta, trial)
 			return next
 		}
@@ -115,25 +142,23 @@ func (s search) descend(theta []float64, l *Linearization) *Linearization {
 	return nil
 }
 
-// follow takes a step, and up to three more while the loss is above the bar: a good step
+// follow judges a step, and takes up to three more while the loss is above the bar: a good step
 // along a curved valley first climbs its wall. A point that cannot be solved ends it.
-func (s search) follow(theta []float64, model *Model, damping, bar float64) ([]float64, *Linearization) {
-	for steps := 0; model != nil && steps < 4; steps++ {
-		trial, err := model.Step(s.space, theta, damping)
-		if err != nil {
-			break
-		}
-		l, err := s.linearize(trial)
-		if err != nil {
+func (s search) follow(trial []float64, err error, damping, bar float64) ([]float64, *Linearization) {
+	for steps := 0; err == nil && steps < 4; steps++ {
+		var l *Linearization
+		if l, err = s.linearize(trial); err != nil {
 			break
 		}
 		if l.Loss < bar {
 			return trial, l
 		}
-		theta = trial
-		var least float64
-		model, least = s.model(l)
+		model, least := s.model(l)
+		if model == nil {
+			break
+		}
 		damping = max(damping, least)
+		trial, err = model.Step(s.space, trial, damping)
 	}
 	return nil, nil
 }

@@ -21,6 +21,8 @@ type Model struct {
 	pull []float64
 	// rounding is the residuals' rounding error along each of them.
 	rounding []float64
+	// stiffness, unless it is nil, holds θ in the directions that are not followed, where the boundary would push it.
+	stiffness []float64
 	// Unexplained is the length of the residuals' part that no step can change.
 	Unexplained float64
 }
@@ -52,9 +54,46 @@ func NewModel(l *Linearization, share, blur float64) (*Model, error) {
 
 // Step returns the θ that minimises ‖r + J·δ‖² + damping²·‖δ/scale‖² within the space.
 func (m *Model) Step(space Space, theta []float64, damping float64) ([]float64, error) {
+	next, _, err := m.step(space, theta, damping)
+	return next, err
+}
+
+// step is Step, and also returns the fall of the loss that the model promises for it.
+func (m *Model) step(space Space, theta []float64, damping float64) (next []float64, promised float64, err error) {
 	weights, target := m.target(damping)
-	directions := matrix.Rows(matrix.ScaleColumns(m.V.T(), m.scale))
-	return space.move(theta, directions, weights, target, keep, 1e-12)
+	next, amounts, err := space.move(theta, m.directions(), weights, target, keep, 1e-12)
+	for i, amount := range amounts {
+		change := m.Values[i] * amount
+		promised -= change * (2*m.pull[i] + change)
+	}
+	return next, promised, err
+}
+
+func (m *Model) directions() [][]float64 { return matrix.Rows(matrix.ScaleColumns(m.V.T(), m.scale)) }
+
+// Resolve takes the residuals to have unit variance. The model then follows a direction only if its standard
+// error is under the resolution, in units of the scale, or if the residuals reject the present value along it.
+func (m *Model) Resolve(resolution float64) {
+	m.stiffness = make([]float64, len(m.Values))
+	for i, value := range m.Values {
+		// The bar is that of a prior with heavy tails: it rises with the logarithm of the step that is asked for.
+		bar := 4 + 4*math.Log1p(math.Abs(m.pull[i])/value)
+		if value*resolution < 1 && !(m.pull[i]*m.pull[i] > bar) {
+			m.pull[i], m.stiffness[i] = 0, 1/resolution
+		}
+	}
+}
+
+// Blocked reports whether the step to the least squares of l, whose residuals have unit variance, leaves the space.
+func Blocked(space Space, theta []float64, l *Linearization) bool {
+	m, err := NewModel(l, Weakest, 0)
+	if err != nil {
+		return false
+	}
+	m.Resolve(0)
+	_, target := m.target(0)
+	line, ok := space.newCone(theta, [][]float64{combine(m.directions(), target)}, 0)
+	return ok && !line.contains([]float64{1})
 }
 
 func (m *Model) target(damping float64) (weights, target []float64) {
@@ -62,6 +101,9 @@ func (m *Model) target(damping float64) (weights, target []float64) {
 	unit := m.Values[0] // keeps the squares in range
 	for i, value := range m.Values {
 		weights[i] = (value/unit)*(value/unit) + (damping/unit)*(damping/unit)
+		if m.stiffness != nil {
+			weights[i] += (m.stiffness[i] / unit) * (m.stiffness[i] / unit)
+		}
 		if m.pull[i] != 0 {
 			target[i] = -(value / unit) * (m.pull[i] / unit) / weights[i]
 		}

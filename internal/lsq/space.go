@@ -18,6 +18,7 @@ var errNotFinite = errors.New("the least-squares problem is not finite; the stat
 
 // Weights is the part of losses.Parameterisation that a search needs. It may be nonlinear.
 // Parameters is handed a theta near the answer, from which it may iterate.
+// A method Signed() []bool may mark the rows of diagonal blocks of Q that need not be positive.
 type Weights interface {
 	Dims() (states, parameters int)
 	Matrix(q *mat.SymDense, theta []float64)
@@ -104,22 +105,23 @@ func (s Space) changesOf(theta []float64, directions ...[]float64) []*mat.Dense 
 	return changes
 }
 
-// move returns θ + Σ yᵢ·directions[i] for the feasible y that minimises Σ weights[i]·(yᵢ − target[i])².
+// move returns θ + Σ yᵢ·directions[i], and y, for the feasible y that minimises Σ weights[i]·(yᵢ − target[i])².
 // Q, and each unknown's distance from its bounds, keep at least the share keep of themselves.
-func (s Space) move(theta []float64, directions [][]float64, weights, target []float64, keep, gap float64) ([]float64, error) {
+func (s Space) move(theta []float64, directions [][]float64, weights, target []float64, keep, gap float64) (next, y []float64, err error) {
 	// Most steps are feasible as they are, and one direction is much cheaper to test than all.
-	step := combine(directions, target)
-	line, ok := s.newCone(theta, [][]float64{step}, keep)
+	y = target
+	line, ok := s.newCone(theta, [][]float64{combine(directions, y)}, keep)
 	if ok && !line.contains([]float64{1}) {
 		var region cone
 		if region, ok = s.newCone(theta, directions, keep); ok {
-			step = combine(directions, region.nearest(weights, target, gap))
+			y = region.nearest(weights, target, gap)
 		}
 	}
 	if !ok {
-		return nil, errNotFinite
+		return nil, nil, errNotFinite
 	}
-	return s.advance(theta, step)
+	next, err = s.advance(theta, combine(directions, y))
+	return next, y, err
 }
 
 // combine returns Σ amounts[i]·directions[i].

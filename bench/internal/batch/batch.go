@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/lqgames/pace/bench/internal/crash"
 )
 
 // Part is a run of like jobs.
@@ -74,7 +76,7 @@ func (r *records) complete(ctx context.Context, slot int, progress Progress) (er
 	}
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("job %d of %s crashed: %v", record.Job, r.part.Name, cause)
+			err = fmt.Errorf("job %d of %s crashed: %v", record.Job, r.part.Name, crash.Describe(cause))
 		}
 	}()
 	if record.Note, err = r.part.Run(ctx, record.Job, record.Values); err != nil {

@@ -11,6 +11,7 @@ type RuleOptions struct {
 	GivenRate            float64
 	Given                map[string]float64
 	Process, Measurement []float64
+	Seed                 uint64
 
 	// What the rule asked for, with the values that it got.
 	AskedRate bool
@@ -74,6 +75,9 @@ var Rules = new(Shelf[func(*RuleOptions) rules.Rule]).
 	}).
 	with("gauss-newton", func(o *RuleOptions) rules.Rule {
 		return &rules.GaussNewton{Iterations: o.count("iterations", 40), Damping: o.positive("damping", 1e-3)}
+	}).
+	with("concurrent", func(o *RuleOptions) rules.Rule {
+		return &rules.Concurrent{Blocks: o.count("blocks", 64)}
 	}).
 	with("kalman", func(o *RuleOptions) rules.Rule {
 		return &rules.Kalman{Process: o.Process, Measurement: o.Measurement, Forgetting: o.positive("forgetting", 0.999)}

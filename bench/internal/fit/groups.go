@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/lqgames/pace/bench/internal/crash"
 	"github.com/lqgames/pace/bench/internal/document"
 	"github.com/lqgames/pace/bench/internal/limits"
 	"github.com/lqgames/pace/bench/internal/logs"
@@ -83,7 +84,7 @@ func (group *Group) fit(ctx context.Context, data *logs.Data, fit func(*logs.Dat
 	// The command's own guard does not reach this goroutine, and a user's extension runs in it.
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("a fault in pace or in a registered extension: %v; please report it with the input", cause)
+			err = fmt.Errorf("a fault in pace or in a registered extension: %v", crash.Describe(cause))
 		}
 	}()
 	if err := ctx.Err(); err != nil {

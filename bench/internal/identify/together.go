@@ -45,7 +45,7 @@ func (t *truth) together() (*Together, error) {
 	if err != nil {
 		return nil, err
 	}
-	all.steps = matrix.Compress(all.steps, states.inputs)
+	all.steps = matrix.Compress(matrix.Compress(nil, all.steps), states.inputs)
 	together.WithInputs, err = t.jointSplit(all)
 	return together, err
 }

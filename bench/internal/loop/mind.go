@@ -3,6 +3,7 @@ package loop
 import (
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/lqgames/pace/agents/rules"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/matrix"
@@ -39,6 +40,8 @@ type learner interface {
 	// costErrors and unknownErrors return standard errors of player k's parameters and of the unknowns, or nil.
 	costErrors(k int) []float64
 	unknownErrors() []float64
+	// Health is its verdict on its own learning.
+	Health() rules.Health
 	// Failures counts the updates and solves that failed, and returns the last one's cause.
 	Failures() (count int, last error)
 }

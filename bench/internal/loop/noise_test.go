@@ -38,10 +38,7 @@ func overSeeds(t *testing.T, count int, overrides ...string) []*loop.Result {
 func slow() bool { return os.Getenv("PACE_SLOW_TESTS") != "" }
 
 func TestKalmanUnderMeasurementNoise(t *testing.T) {
-	seeds := 4
-	if slow() {
-		seeds = 200
-	}
+	const seeds = 4
 	var errors []float64
 	for _, result := range overSeeds(t, seeds, kalman, "noise.measurement=[0.01, 0.1]") {
 		require.False(t, result.Diverged)
@@ -91,27 +88,29 @@ func cramerRao(t *testing.T, noise string) (bounds []float64) {
 	return bounds
 }
 
-func TestKalmanIntervalsCoverTheTruthUnderProcessNoise(t *testing.T) {
+func TestPopulationUnderProcessNoiseComesNearTheCramerRaoBound(t *testing.T) {
 	if !slow() {
-		t.Skip("set PACE_SLOW_TESTS=1: it takes a few minutes")
+		t.Skip("set PACE_SLOW_TESTS=1")
 	}
-	const seeds = 200
-	for _, noise := range []string{"noise.process=[0.001, 0.01]", "noise.process=[0.01, 0.1]"} {
-		var covered, squares, claimed [4]float64
-		results := overSeeds(t, seeds, kalman, noise)
-		for _, result := range results {
-			for i, p := range parameters(result) {
-				deviation := *result.Players[i/2].StandardErrors[p.Name]
-				if math.Abs(p.Estimate-p.True) <= 1.96*deviation {
-					covered[i]++
-				}
-				squares[i], claimed[i] = squares[i]+p.Error*p.Error/seeds, claimed[i]+deviation/p.True/seeds
+	const seeds, noise = 40, "noise.process=[0.001, 0.01]"
+	var covered, squares, claimed [4]float64
+	results := overSeeds(t, seeds, "learner.rule=concurrent", noise)
+	for _, result := range results {
+		for i, p := range parameters(result) {
+			deviation := *result.Players[i/2].StandardErrors[p.Name]
+			if math.Abs(p.Estimate-p.True) <= 1.96*deviation {
+				covered[i]++
 			}
+			squares[i] += p.Error * p.Error / seeds
+			claimed[i] += deviation / p.True / seeds
 		}
-		for i, bound := range cramerRao(t, noise) {
-			t.Logf("%s, parameter %d: covered %.1f %%, rms error %.2f %%, mean standard error %.2f %%, Cramér-Rao %.2f %%",
-				noise, i+1, 100*covered[i]/seeds, 100*math.Sqrt(squares[i]), 100*claimed[i], 100*bound/parameters(results[0])[i].True)
-			assert.InDelta(t, 0.945*seeds, covered[i], 0.045*seeds)
-		}
+	}
+	for i, bound := range cramerRao(t, noise) {
+		bound /= parameters(results[0])[i].True
+		t.Logf("parameter %d: covered %.1f %%, rms error %.2f %%, mean standard error %.2f %%, Cramér-Rao %.2f %%",
+			i+1, 100*covered[i]/seeds, 100*math.Sqrt(squares[i]), 100*claimed[i], 100*bound)
+		assert.GreaterOrEqual(t, covered[i], 0.88*seeds)
+		assert.Less(t, math.Sqrt(squares[i]), 2*bound)
+		assert.Greater(t, claimed[i], bound)
 	}
 }

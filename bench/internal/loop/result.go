@@ -3,6 +3,7 @@ package loop
 import (
 	"math"
 
+	"github.com/lqgames/pace/agents/rules"
 	"github.com/lqgames/pace/bench/internal/identify"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/kernel"
@@ -58,6 +59,9 @@ type Player struct {
 
 	Cost     *float64 `json:"cost"`
 	NashCost *float64 `json:"nash_cost"`
+	// Health is this player's verdict on its own learning at the end, from its data alone: `verdict` is learning,
+	// holding or misfit, and `reason` says why. It is absent for a player who learns by no rule.
+	Health *rules.Health `json:"health,omitempty"`
 	// FailedSolves counts this player's failed updates and solves.
 	FailedSolves int    `json:"failed_solves"`
 	LastFailure  string `json:"last_failure,omitempty"`
@@ -172,6 +176,12 @@ func (r *run) describe(k int) Player {
 		var last error
 		if player.FailedSolves, last = own.Failures(); last != nil {
 			player.LastFailure = last.Error()
+		}
+		// For some rules the verdict costs a fit, which a study's many runs do without.
+		if r.options.Diagnose {
+			if health := own.Health(); health.Verdict != "" {
+				player.Health = &health
+			}
 		}
 	}
 	if r.truth != nil {

@@ -72,6 +72,7 @@ func Run(s *scenario.Scenario, result *loop.Result, sketch *Sketch) *report.Page
 			page.Warnf("%s", warning)
 		}
 	})
+	addHealth(page, result)
 	warnOfFailures(page, result)
 	warnOfHidden(page, result)
 	unsettled := "not by " + report.Seconds(s.TimeOf(result.Steps))

@@ -110,7 +110,9 @@ func firstEstimate(config agents.Config, k int) (theta []float64) {
 func (s *Scenario) rule(l Learner, k int) func() rules.Rule {
 	process, measurement := s.noiseMet(k)
 	return func() rules.Rule {
-		options := catalog.RuleOptions{GivenRate: l.Rate, Given: l.Options, Process: process, Measurement: measurement}
+		options := catalog.RuleOptions{
+			GivenRate: l.Rate, Given: l.Options, Process: process, Measurement: measurement, Seed: s.Seed,
+		}
 		rule := catalog.Rules.Get(l.Rule)(&options)
 		if l.ClipGradient > 0 {
 			rule = rules.ClipGradient(rule, l.ClipGradient)

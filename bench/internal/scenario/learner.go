@@ -83,14 +83,26 @@ func (s *Scenario) readPeerModel(v document.Value, k int, peers layers, used boo
 	}
 }
 
-func (s *Scenario) readLearner(l layers, used bool) Learner {
-	rateFree := "gauss-newton"
-	if s.Noisy() {
-		rateFree = "kalman"
+// defaultRule is concurrent, unless the learner has a loss or an option that only another rule without a rate takes.
+func (s *Scenario) defaultRule(l layers) string {
+	options := l.value("options")
+	has := func(name string) bool { return options.IsMapping() && options.Get(name).Given() }
+	switch {
+	case has("forgetting"):
+		return "kalman"
+	case has("iterations") || has("damping") || readLoss(l.value("loss"), len(s.States)).Name != "mean-square":
+		return "gauss-newton"
+	case s.Nonlinear != nil && !s.Noisy() && !has("blocks"):
+		// Its short histories are too few to overdetermine a fit, which concurrent waits for.
+		return "gauss-newton"
 	}
+	return "concurrent"
+}
+
+func (s *Scenario) readLearner(l layers, used bool) Learner {
 	learner := Learner{
 		Method:       l.value("method").Choice(s.defaultMethod(), catalog.Methods.Names()),
-		Rule:         l.value("rule").Choice(rateFree, catalog.Rules.Names()),
+		Rule:         l.value("rule").Choice(s.defaultRule(l), catalog.Rules.Names()),
 		Rate:         l.value("rate").Positive(0),
 		History:      l.value("history").Count(16, 2, limits.History),
 		Engine:       l.value("engine").Choice("implicit", catalog.Engines.Names()),
@@ -154,15 +166,18 @@ func (s *Scenario) readOptions(learner *Learner, l layers, used bool) {
 		l.value("clip_gradient").Failf("the rule %s uses no gradient; limit its steps with clip", learner.Rule)
 	}
 	if (learner.Rule == "gauss-newton" || learner.Rule == "lbfgs") && s.Noisy() {
-		l.value("rule").Warnf("%s has no memory to average noise with; the rule kalman has", learner.Rule)
+		l.value("rule").Warnf("%s has no memory to average noise with; the rule concurrent has", learner.Rule)
 	}
-	if learner.Rule == "kalman" && learner.Loss.Name != "mean-square" {
-		l.value("loss").Failf("the rule kalman weighs errors by the noise, and uses no loss; choose another rule for this loss")
+	if (learner.Rule == "concurrent" || learner.Rule == "kalman") && learner.Loss.Name != "mean-square" {
+		l.value("loss").Failf("the rule %s weighs errors by the noise, and uses no loss; choose another rule for this loss",
+			learner.Rule)
 	}
 }
 
 // UsesJacobian reports whether the rule works on the Jacobian of the errors, and not on the loss's gradient.
-func (l Learner) UsesJacobian() bool { return l.Rule == "gauss-newton" || l.Rule == "kalman" }
+func (l Learner) UsesJacobian() bool {
+	return l.Rule == "concurrent" || l.Rule == "gauss-newton" || l.Rule == "kalman"
+}
 
 func readLoss(v document.Value, states int) catalog.LossSettings {
 	name := v

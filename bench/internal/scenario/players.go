@@ -145,11 +145,13 @@ func (p *Player) readCost(v document.Value, purpose Purpose, unknowns []string, 
 		if given := guess.Vector(1); given != nil {
 			multiple = given[0]
 		}
-		if p.Guess = matrix.Rows(matrix.Scaled(multiple, matrix.FromRows(p.Shape))); !(multiple > 0) {
-			guess.Failf("it is %v, and must be above 0", multiple)
+		if p.Guess = matrix.Rows(matrix.Scaled(multiple, matrix.FromRows(p.Shape))); multiple == 0 {
+			guess.Failf("it is 0; it must be above 0, or below it for a cost that may be negative")
 		}
 	} else {
-		p.Guess = readPositive(guess, n)
+		if p.Guess = ReadSymmetric(guess, n); p.Guess != nil && matrix.MaxAbs(Sym(p.Guess)) == 0 {
+			guess.Failf("it is zero; give a positive guess, or one with a negative weight for a cost that may have any sign")
+		}
 	}
 	if purpose == ForIdentify && p.Q == nil {
 		p.Q = p.Guess
@@ -191,8 +193,16 @@ func (p *Player) checkForm(v document.Value) {
 	if !expresses(p.Guess) {
 		v.Get("guess").Warnf("`learn: %s` cannot express this guess, so the nearest one that it can is used", p.Learn)
 	}
-	if p.Q != nil && (!expresses(p.Q) || !matrix.Semidefinite(Sym(p.Q))) {
-		v.Get("q").Warnf("no positive estimate under `learn: %s` equals this cost, so errors cover only the parameters that it has", p.Learn)
+	switch signed := !matrix.Semidefinite(Sym(p.Guess)); {
+	case signed && p.Learn == "cholesky":
+		v.Get("guess").Failf("it has a negative eigenvalue, which `learn: cholesky` cannot express; use `learn: full`")
+	case p.Q == nil:
+	case !signed && !matrix.Semidefinite(Sym(p.Q)):
+		v.Get("q").Warnf("it has a negative eigenvalue, and estimates stay positive like their guess, so none can reach it; " +
+			"give `guess` a negative weight, or make the weight a parameter with a guess")
+	case !expresses(p.Q):
+		v.Get("q").Warnf("no estimate under `learn: %s` equals this cost, so errors cover only the parameters that it has",
+			p.Learn)
 	}
 }
 

@@ -111,7 +111,11 @@ func TestOverrides(t *testing.T) {
 }
 
 func TestTheDefaultRuleNeedsNoRate(t *testing.T) {
-	for rule, overrides := range map[string][]string{"gauss-newton": {"learner.rate=3"}, "kalman": {"learner.rate=3", "noise.measurement=[0, 0.1]"}} {
+	for rule, overrides := range map[string][]string{
+		"concurrent":   {"learner.rate=3", "noise.measurement=[0, 0.1]"},
+		"gauss-newton": {"learner.rate=3", "learner.options.damping=0.01"},
+		"kalman":       {"learner.rate=3", "learner.options.forgetting=0.99"},
+	} {
 		s, err := read(t, plain, overrides...)
 		require.NoError(t, err)
 		require.Equal(t, rule, s.Learner.Rule)

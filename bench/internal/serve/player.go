@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/lqgames/pace/agents"
+	"github.com/lqgames/pace/agents/rules"
 	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/matrix"
@@ -17,6 +18,8 @@ import (
 type Beliefs struct {
 	Players  []Belief           `json:"players"`
 	Unknowns map[string]Unknown `json:"unknowns"`
+	// Health is the agent's verdict on its own learning. Its fields are empty if it learns by no rule.
+	Health rules.Health `json:"health"`
 	// FailedSolves counts the updates after which the agent kept its last good estimate.
 	FailedSolves int    `json:"failed_solves"`
 	LastFailure  string `json:"last_failure,omitempty"`
@@ -44,6 +47,7 @@ type Unknown struct {
 type player interface {
 	Jump()
 	Failures() (count int, last error)
+	Health() rules.Health
 	// prepare does what comes before the request's state: it learns from an applied input, and takes a new cost.
 	prepare(r request) error
 	// act sets u to the input for the request's state at that time.

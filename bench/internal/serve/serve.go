@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/lqgames/pace/bench/internal/crash"
 	"github.com/lqgames/pace/bench/internal/limits"
 	"github.com/lqgames/pace/bench/internal/scenario"
 )
@@ -120,7 +121,7 @@ func send(encoder *json.Encoder, reply Reply) error {
 func (s *Server) answer(ctx context.Context, line []byte) (reply Reply) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			reply = Reply{ID: reply.ID, Error: fmt.Sprintf("a fault in pace or in a registered extension: %v", cause)}
+			reply = Reply{ID: reply.ID, Error: "a fault in pace or in a registered extension: " + crash.Describe(cause)}
 		}
 	}()
 	request, err := parse(line, len(s.greeting.States), len(s.u))
@@ -166,6 +167,7 @@ func (s *Server) beliefs() *Beliefs {
 		b.Players = append(b.Players, Belief{Name: name})
 	}
 	s.player.describe(b)
+	b.Health = s.player.Health()
 	var last error
 	b.FailedSolves, last = s.player.Failures()
 	if last != nil {

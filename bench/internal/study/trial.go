@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/lqgames/pace/bench/internal/batch"
+	"github.com/lqgames/pace/bench/internal/crash"
 	"github.com/lqgames/pace/bench/internal/loop"
 	"github.com/lqgames/pace/bench/internal/scenario"
 )
@@ -99,7 +100,7 @@ func (t *trials) plan(summarise func(context.Context, *batch.Store) (*Outcome, e
 func guarded(ctx context.Context, s *scenario.Scenario, options loop.Options) (result *loop.Result, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("crashed: %v", cause)
+			err = fmt.Errorf("crashed: %v", crash.Describe(cause))
 		}
 	}()
 	return loop.Run(ctx, s, options)

@@ -223,5 +223,9 @@ func (a *NonlinearAgent) Problem(engine nonlinear.Engine) (problem rules.LeastSq
 	return &view, slices.Clone(a.theta)
 }
 
+// Regularised counts the steps at which the believed game had no equilibrium with convex LQ problems, so that
+// regularisation shaped the believed policies. See [nonlinear.Solution].
+func (a *NonlinearAgent) Regularised() int { return a.planner.Regularised }
+
 // Failures returns how many updates or solves have failed, and the last one's cause.
 func (a *NonlinearAgent) Failures() (count int, last error) { return a.failures, a.lastFailure }

@@ -63,7 +63,7 @@ func (c NonlinearConfig) validate() error {
 		}
 		taken = append(taken, unknown.Name)
 		if low, high := unknown.Bounds(); !(low < high && low <= unknown.Guess && unknown.Guess <= high) {
-			return fmt.Errorf("the unknown %q needs a Min below its Max, and a Guess from one to the other", unknown.Name)
+			return fmt.Errorf("the unknown %q needs a Min below its Max, and a Guess from Min to Max", unknown.Name)
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.Private)) {

@@ -246,7 +246,9 @@ func TestNewNonlinearNamesWhatIsWrong(t *testing.T) {
 		`the private "mass"`:          func(c *agents.NonlinearConfig) { c.Private = map[string]float64{"mass": 1} },
 		"a Guess from":                func(c *agents.NonlinearConfig) { c.Unknowns[0].Min, c.Unknowns[0].Max = 1, 2 },
 		"needs 2 finite inputs":       func(c *agents.NonlinearConfig) { c.Inputs = [][]float64{{1}} },
-		"rate":                        func(c *agents.NonlinearConfig) { c.Rule = func() rules.Rule { return new(rules.SGD) } },
+		"rate": func(c *agents.NonlinearConfig) {
+			c.Rule = func() rules.Rule { return new(rules.SGD) }
+		},
 	} {
 		config := agents.NonlinearConfig{
 			Model: model, Known: map[string]float64{"drag": 0, "cruise": 1}, Unknowns: []losses.Unknown{{Name: "lane"}},

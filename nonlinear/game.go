@@ -101,7 +101,8 @@ func (g Game) validate() error {
 	case len(names) < len(g.Parameters) || slices.Contains(names, ""):
 		return fmt.Errorf("the parameters %q need distinct names", g.Parameters)
 	case max(g.States, variables, len(names)) > maxVariables:
-		return fmt.Errorf("a nonlinear game may have %d states and inputs together, and as many parameters", maxVariables)
+		return fmt.Errorf("a nonlinear game may have %d states and inputs together, and as many parameters",
+			maxVariables)
 	}
 	if most := min(maxHorizon, maxEntries/(len(g.Inputs)*variables*variables)); g.Horizon < 1 || g.Horizon > most {
 		return fmt.Errorf("the horizon has %d steps, and a game of this size may have 1 to %d; "+
@@ -126,7 +127,9 @@ func Compile(game Game) (*Model, error) {
 			equations, err = reader.equations(written, game)
 		}
 		outputs := slices.Concat(written.Dynamics, written.Costs, written.Terminals, gorgonia.Nodes{variables.Time})
-		outputs = slices.DeleteFunc(outputs, func(node *gorgonia.Node) bool { return node == nil || node.Graph() == nil })
+		outputs = slices.DeleteFunc(outputs, func(node *gorgonia.Node) bool {
+			return node == nil || node.Graph() == nil
+		})
 		return autodiff.Graph{Outputs: outputs}, err
 	})
 	if err != nil {

@@ -130,7 +130,7 @@ func TestPopulationOfCrossings(t *testing.T) {
 	require.GreaterOrEqual(t, converged(t, 100, 3, 0.1, 100), 95)
 	require.GreaterOrEqual(t, converged(t, 100, 10, 0.1, 50), 95)
 	require.GreaterOrEqual(t, converged(t, 100, 20, 0.1, 50), 95)
-	// Under so strong a proximity cost, the LQ games of many starts are not convex. This guards the share that is solved.
+	// Under so strong a proximity cost, many starts have no convex LQ games. This guards the share that is solved.
 	require.GreaterOrEqual(t, converged(t, 100, 50, 0.1, 50), 45)
 }
 

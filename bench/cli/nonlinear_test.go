@@ -106,6 +106,16 @@ duration: 4
 	require.Nil(t, get("warnings"))
 }
 
+func TestACloseCallOfWhoGivesWayIsFlagged(t *testing.T) {
+	cautions := []string{"--set", "parameters.caution_east.value=32", "--set", "parameters.caution_north.value=15"}
+	get := answer(t, 0, append([]string{"solve", "crossing"}, cautions...)...)
+	require.Positive(t, get("regularisation"))
+	require.Contains(t, fmt.Sprint(get("warnings")), "not convex")
+	run := []string{"run", "crossing", "--set", "learner.method=oracle", "--set", "duration=0.1"}
+	get = answer(t, 0, append(run, cautions...)...)
+	require.Contains(t, fmt.Sprint(get("warnings")), "regularisation shaped")
+}
+
 func TestANonlinearRunLearnsIsCheckedAndRunsAgainFromItsScenario(t *testing.T) {
 	file, first, second := write(t, "game.yaml", unicycle), t.TempDir(), t.TempDir()
 	get := answer(t, 0, "run", file, "--check-gradients", "--out", first)
@@ -242,7 +252,8 @@ func (o *outcomes) add(t *testing.T, args ...string) {
 		if p.SettleTime == nil {
 			p.SettleTime = new(math.Inf(1))
 		}
-		settled, worst, paid, ideal = max(settled, *p.SettleTime), max(worst, p.FinalError), paid+p.Cost, ideal+p.NashCost
+		settled, worst = max(settled, *p.SettleTime), max(worst, p.FinalError)
+		paid, ideal = paid+p.Cost, ideal+p.NashCost
 	}
 	o.settled, o.errors = append(o.settled, settled), append(o.errors, worst)
 	if ideal > 0 {
@@ -267,7 +278,8 @@ func TestPopulationOfGoalsAndCautions(t *testing.T) {
 			args, random := []string{"run", name, "--set", "duration=6"}, rand.New(rand.NewPCG(run, 7))
 			for _, unknown := range []string{"goal_x", "goal_y", "caution_east", "caution_north"} {
 				if r, found := ranges[unknown]; found {
-					args = append(args, "--set", fmt.Sprintf("parameters.%s.value=%v", unknown, r[0]+(r[1]-r[0])*random.Float64()))
+					value := r[0] + (r[1]-r[0])*random.Float64()
+					args = append(args, "--set", fmt.Sprintf("parameters.%s.value=%v", unknown, value))
 				}
 			}
 			common.add(t, args...)
@@ -275,8 +287,8 @@ func TestPopulationOfGoalsAndCautions(t *testing.T) {
 		}
 		for method, o := range map[string]outcomes{"common": common, "complete-info": complete} {
 			within := len(slices.DeleteFunc(slices.Clone(o.errors), func(e float64) bool { return e >= 0.01 }))
-			t.Logf("%s, %s: %d of %d within 1 %%, %d stopped, %d more with a failed solve; settled in %g s, at worst %g s; "+
-				"error %.1e, at worst %.1e; cost ratio %.4f, at worst %.4f",
+			t.Logf("%s, %s: %d of %d within 1 %%, %d stopped, %d more with a failed solve; "+
+				"settled in %g s, at worst %g s; error %.1e, at worst %.1e; cost ratio %.4f, at worst %.4f",
 				name, method, within, runs, o.stopped, o.troubled, medianOf(o.settled), slices.Max(o.settled),
 				medianOf(o.errors), slices.Max(o.errors), medianOf(o.costs), slices.Max(o.costs))
 		}
@@ -284,4 +296,28 @@ func TestPopulationOfGoalsAndCautions(t *testing.T) {
 		require.Less(t, slices.Max(common.errors), 1e-6, name)
 		require.Less(t, medianOf(common.settled), medianOf(complete.settled), name)
 	}
+}
+
+func TestPopulationOfNoisyNonlinearFits(t *testing.T) {
+	if os.Getenv("PACE_SLOW_TESTS") == "" {
+		t.Skip("set PACE_SLOW_TESTS=1")
+	}
+	const logs = 20
+	file, covered := write(t, "game.yaml", unicycle), 0
+	var misses []float64
+	for seed := range logs {
+		out := t.TempDir()
+		pace(t, 0, "run", file, "--out", out, "--set", "learner.method=oracle", "--set", "duration=10",
+			"--set", "noise={measurement: 0.003, process: 0.003}", "--set", fmt.Sprint("seed=", seed))
+		get := answer(t, 0, "fit", file, filepath.Join(out, "trace.csv"), "--set", "log.ignore=[driver_u1, engine_u1]")
+		for name, truth := range map[string]float64{"lane": 0.9, "cruise": 1.5} {
+			miss := math.Abs(get("unknowns."+name+".estimate").(float64) - truth)
+			if misses = append(misses, miss/truth); miss <= 1.96*get("unknowns."+name+".standard_error").(float64) {
+				covered++
+			}
+		}
+	}
+	t.Logf("the 95 %% intervals cover %d of %d, and the median error is %.2g", covered, len(misses), medianOf(misses))
+	// An honest interval falls below 34 of 40 three times in a thousand.
+	require.GreaterOrEqual(t, covered, 34)
 }

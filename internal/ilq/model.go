@@ -59,7 +59,8 @@ type Symbols struct {
 	interval tape.Ref
 }
 
-// NewSymbols makes the variables in the order in which every program takes them: x, u, θ, t, the interval and the costate.
+// NewSymbols makes the variables in the order in which every program takes them:
+// x, u, θ, t, the interval and the costate.
 func NewSymbols(shape Shape, parameters int) Symbols {
 	s := Symbols{Builder: tape.NewBuilder()}
 	s.X = s.Variables(shape.States)

@@ -12,6 +12,8 @@ type Planner struct {
 	// Evaluator holds the parameters, for the caller to set.
 	Evaluator *Evaluator
 	Settings  Settings
+	// Regularised counts the equilibria so far whose LQ games were not convex without regularisation.
+	Regularised int
 
 	solver *Solver
 	trial  *Plan
@@ -56,6 +58,9 @@ func (p *Planner) Solve(ctx context.Context, x []float64) error {
 	if err != nil {
 		return fmt.Errorf("iterated LQ did not converge at t = %.6g, after %d iterations: %w",
 			p.Plan.Time, outcome.Iterations, err)
+	}
+	if outcome.Regularisation > 0 {
+		p.Regularised++
 	}
 	p.Plan, p.trial, p.age = p.trial, p.Plan, 0
 	return nil

@@ -34,8 +34,14 @@ func fitNonlinear(ctx context.Context, s *scenario.Scenario, data *logs.Data, fr
 	if err := f.restart(ctx); err != nil {
 		return nil, err
 	}
-	f.estimate.Model.(*planning).refine()
-	return f.finish(ctx)
+	model := f.estimate.Model.(*planning)
+	model.refine()
+	result, err := f.finish(ctx)
+	if model.regularised {
+		f.warnf("in some rows the fitted game is not convex, so regularisation shapes its prediction and the estimate " +
+			"may depend on that. A close call of who gives way does this; leave those rows out")
+	}
+	return result, err
 }
 
 // sampledLike gives a scenario without dt the sample time of the logs.
@@ -45,12 +51,16 @@ func sampledLike(s *scenario.Scenario, record *estimate.Record) (*scenario.Scena
 	case s.Dt == 0:
 		return s.Sampled(record.Step)
 	case differs && s.Nonlinear.Discrete:
-		return nil, fmt.Errorf("the logs' rows are %.6g apart, and a step of the game takes %.6g; correct dt", record.Step, s.Dt)
+		return nil, fmt.Errorf("the logs' rows are %.6g apart, and a step of the game takes %.6g; correct dt",
+			record.Step, s.Dt)
 	case differs:
-		record.Notef("the rows are %.6g s apart, and the players are taken to plan in steps of dt = %.6g s.", record.Step, s.Dt)
+		record.Notef("the rows are %.6g s apart, and the players are taken to plan in steps of dt = %.6g s.",
+			record.Step, s.Dt)
 	}
 	return s, nil
 }
+
+const forceHorizon = "; log.horizon: fixed or receding forces either."
 
 // chooseHorizon fits players who look the same time ahead in every row. Where no trial outlasts the horizon, they may
 // instead play one game that ends at a fixed time, as in `pace solve`. The data then decide, unless the scenario has.
@@ -59,8 +69,8 @@ func (f *fitting) chooseHorizon(ctx context.Context) error {
 	receding, fixed := newPlanning(ctx, s, f.record, false), newPlanning(ctx, s, f.record, true)
 	switch given := s.Logging().Horizon; {
 	case given == scenario.FixedHorizon && !fixed.covers():
-		return &document.Error{Source: s.Name, Message: "log.horizon is fixed, and a trial lasts longer than the horizon; " +
-			"lengthen horizon, or set log.horizon to receding"}
+		return &document.Error{Source: s.Name, Message: "log.horizon is fixed, and a trial lasts longer than " +
+			"the horizon; lengthen horizon, or set log.horizon to receding"}
 	case given == scenario.FixedHorizon:
 		f.Horizon = given
 		return f.search(ctx, fixed, start)
@@ -79,16 +89,15 @@ func (f *fitting) chooseHorizon(ctx context.Context) error {
 	const (
 		oneGame = "play one game that ends at the horizon"
 		replan  = "plan anew in every row, over a horizon that recedes"
-		force   = "; log.horizon: fixed or receding forces either."
 	)
 	f.Horizon = scenario.FixedHorizon
 	switch {
 	case again.beats(once):
 		f.Horizon = scenario.RecedingHorizon
-		f.record.Notef("the players are taken to " + replan + ", which fits better than a fixed end" + force)
+		f.record.Notef("the players are taken to %s, which fits better than a fixed end"+forceHorizon, replan)
 		return f.search(ctx, receding, again.theta)
 	case once.beats(again):
-		f.record.Notef("the players are taken to " + oneGame + ", which fits better than a receding horizon" + force)
+		f.record.Notef("the players are taken to %s, which fits better than a receding horizon"+forceHorizon, oneGame)
 	default:
 		return f.settleTie(ctx, receding, again)
 	}
@@ -109,11 +118,11 @@ func (f *fitting) settleTie(ctx context.Context, receding *planning, again attem
 		f.Horizon, f.estimate, other = scenario.FixedHorizon, fixed, f.estimate
 	}
 	if min(fixedMiss, recedingMiss) < clearly*max(fixedMiss, recedingMiss) {
-		f.record.Notef("the horizon is taken as %s, which fits better; log.horizon: fixed or receding forces either.", f.Horizon)
+		f.record.Notef("the horizon is taken as %s, which fits better"+forceHorizon, f.Horizon)
 		return nil
 	}
-	f.warnf("the data do not tell whether the horizon is fixed or recedes. It is taken as %s; the other gives %q = %.4g. "+
-		"Set log.horizon", f.Horizon, f.scenario.UnknownNames(), other.Theta)
+	f.warnf("the data do not tell whether the horizon is fixed or recedes. It is taken as %s; "+
+		"the other gives %q = %.4g. Set log.horizon", f.Horizon, f.scenario.UnknownNames(), other.Theta)
 	return nil
 }
 

@@ -124,7 +124,8 @@ func pathSlopes(ctx context.Context, s *scenario.Scenario) (states, inputs []*ou
 	}
 	states, inputs = newOutputs(n), newOutputs(m)
 	x, u, next := slices.Clone(s.X0), make([]float64, m), make([]float64, n)
-	a, b, byPlant, byInput := make([]float64, n*n), make([]float64, n*m), mat.NewDense(n, count, nil), mat.NewDense(m, count, nil)
+	a, b := make([]float64, n*n), make([]float64, n*m)
+	byPlant, byInput := mat.NewDense(n, count, nil), mat.NewDense(m, count, nil)
 	steps, jumps := shape.Steps, 0
 	if s.Duration > 0 {
 		steps = int(min(max(math.Round(s.Duration/s.Dt), 1), pathSteps))

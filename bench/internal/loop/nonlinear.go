@@ -39,8 +39,16 @@ func (r *run) startNonlinear(ctx context.Context) error {
 	return nil
 }
 
-// analyseNonlinear finds what the players would have paid had all known all, and what shows of the unknowns.
+// analyseNonlinear warns of regularised plans, and finds what the players would have paid had all known all,
+// and what shows of the unknowns.
 func (r *run) analyseNonlinear() (*identify.Analysis, error) {
+	for k, agent := range r.row.Planners {
+		if steps := agent.Regularised(); steps > 0 {
+			r.result.Warnings = append(r.result.Warnings, fmt.Sprintf("in %d of the steps of %s, the believed game "+
+				"was not convex, and regularisation shaped its policies. A close call of who gives way does that",
+				steps, r.Players[k].Name))
+		}
+	}
 	ctx, ideal := r.minds[0].(*planner).ctx, r.Clone()
 	ideal.Learner.Method = "oracle"
 	for k := range ideal.Players {

@@ -88,8 +88,8 @@ func SolveNonlinear(ctx context.Context, s *scenario.Scenario) (*Plan, *report.P
 		policy := planPolicy(solution, k, first, first+len(player.Inputs))
 		policy.Name, first = player.Name, first+len(player.Inputs)
 		if plan.Players = append(plan.Players, policy); !policy.Minimum {
-			plan.Warnings = append(plan.Warnings, player.Name+" is stationary and not at a strict minimum, so it may gain "+
-				"by leaving this trajectory. A symmetric start often does that: move x0 a little, or set solver.inputs")
+			plan.Warnings = append(plan.Warnings, player.Name+" is stationary and not at a strict minimum, so it "+
+				"may gain by leaving this trajectory. A symmetric start often does that: move x0, or set solver.inputs")
 		}
 	}
 	if plan.Regularisation > 0 {
@@ -135,7 +135,11 @@ func planPage(s *scenario.Scenario, plan *Plan, solution *nonlinear.Solution) *r
 	players := page.Table("player", "cost", "at a minimum")
 	gains := page.Table(slices.Concat([]string{"input", "at t = 0"}, suffixed(s.States, " gain"))...)
 	for k, policy := range plan.Players {
-		players.Add(policy.Name, report.Digits(policy.Cost, 8), map[bool]string{true: "yes", false: "no"}[policy.Minimum])
+		verdict := "no"
+		if policy.Minimum {
+			verdict = "yes"
+		}
+		players.Add(policy.Name, report.Digits(policy.Cost, 8), verdict)
 		for j, name := range s.Players[k].Inputs {
 			gains.Add(append([]string{name, report.Long(policy.Inputs[0][j])}, cellsOf(policy.K[j])...)...)
 		}
@@ -167,7 +171,8 @@ func addTrajectory(page *report.Page, s *scenario.Scenario, times []float64, sol
 	overTime := func(label string, names []string, rows [][]float64) report.Panel {
 		panel := report.Panel{XLabel: TimeAxis, YLabel: label}
 		for i, name := range names {
-			panel.Series = append(panel.Series, report.Series{Label: name, X: times[:len(rows)], Y: column(rows, i), Colour: i})
+			series := report.Series{Label: name, X: times[:len(rows)], Y: column(rows, i), Colour: i}
+			panel.Series = append(panel.Series, series)
 		}
 		return panel
 	}

@@ -82,7 +82,8 @@ func (s *Scenario) readNonlinear(root document.Value, purpose Purpose) {
 	s.States = s.readSymbols(states, nil)
 	items := root.Get("players").Need("a list of players, each with inputs and a cost").Items()
 	if len(items) == 0 || len(items) > limits.Players {
-		root.Get("players").Failf("there are %d players, and there must be from 1 to the limit of %d", len(items), limits.Players)
+		root.Get("players").Failf("there are %d players, and there must be from 1 to the limit of %d",
+			len(items), limits.Players)
 	}
 	if root.Err() != nil {
 		return

@@ -88,7 +88,9 @@ func (s *Scenario) nonlinearTerms() []term {
 
 // readNonlinearLearners reads the scenario's learner, and each player's own.
 func (s *Scenario) readNonlinearLearners(root document.Value, purpose Purpose) {
-	keys := slices.DeleteFunc(slices.Clone(learnerKeys), func(key string) bool { return key == "floor" || key == "observer" })
+	keys := slices.DeleteFunc(slices.Clone(learnerKeys), func(key string) bool {
+		return key == "floor" || key == "observer"
+	})
 	common := root.Get("learner").Only(keys...)
 	s.Learner = s.readNonlinearLearner(layers{common}, purpose == ForRun)
 	for k, item := range root.Get("players").Items() {
@@ -112,7 +114,8 @@ func (s *Scenario) readNonlinearLearner(l layers, used bool) Learner {
 		learner.Method = "common" // For a nonlinear game, that is what PACE is.
 	}
 	if _, known := NonlinearEngines[learner.Engine]; !known {
-		l.value("engine").Failf("%s has no derivation for a nonlinear game; use implicit, unrolled or numeric", learner.Engine)
+		l.value("engine").Failf("%s has no derivation for a nonlinear game; use implicit, unrolled or numeric",
+			learner.Engine)
 	}
 	if learner.Loss.Name != "mean-square" {
 		l.value("loss").Failf("a nonlinear game is learned by the mean square alone; leave this key out")
@@ -192,7 +195,8 @@ func (s *Scenario) marshalNonlinear() ([]byte, error) {
 		stored.Integrator, stored.Time = "", "discrete"
 	}
 	for k, p := range s.Players {
-		stored.Players = append(stored.Players, player{p.Name, p.Inputs, game.Costs[k], game.Terminals[k], p.Noise, p.Learner})
+		stored.Players = append(stored.Players,
+			player{p.Name, p.Inputs, game.Costs[k], game.Terminals[k], p.Noise, p.Learner})
 	}
 	return json.Marshal(stored)
 }

@@ -88,10 +88,11 @@ func MeasureNonlinear(ctx context.Context, horizons []int, repeats int) (*Nonlin
 	var logSteps, logTimes []float64
 	for i, pair := range pairs {
 		automatic, hand := pair[0], pair[1]
+		gap := floats.Distance(slices.Concat(automatic.plan.States...), slices.Concat(hand.plan.States...), math.Inf(1))
 		result.Crossings = append(result.Crossings, Crossing{
 			Steps: horizons[i], Automatic: automatic.best, ByHand: hand.best,
 			Ratio: automatic.best.Iteration / hand.best.Iteration,
-			Gap:   floats.Distance(slices.Concat(automatic.plan.States...), slices.Concat(hand.plan.States...), math.Inf(1)),
+			Gap:   gap,
 		})
 		logSteps = append(logSteps, math.Log(float64(horizons[i])))
 		logTimes = append(logTimes, math.Log(automatic.best.Iteration))
@@ -236,8 +237,8 @@ func RunNonlinear(ctx context.Context, s Settings) (*Result, *report.Page, error
 }
 
 func (n *Nonlinear) addTo(page *report.Page) {
-	page.Textf("One iteration of iterated LQ on three unicycles (12 states), with automatic (AD) and with hand-written " +
-		"derivatives. Each time is the least of the repeats.")
+	page.Textf("One iteration of iterated LQ on three unicycles (12 states), with automatic (AD) and with " +
+		"hand-written derivatives. Each time is the least of the repeats.")
 	table := page.Table("steps", "AD", "by hand", "ratio", "derivatives alone, AD", "by hand", "gap of the solutions")
 	for _, c := range n.Crossings {
 		table.Add(fmt.Sprint(c.Steps), duration(c.Automatic.Iteration), duration(c.ByHand.Iteration),

@@ -29,7 +29,8 @@ func TestAutomaticDerivativesAreThoseWrittenByHand(t *testing.T) {
 			solver.functions.ExpandTerminal(game.Terminal, x, 0)
 			results[i] = slices.Concat(next, costs, last, stage.A, stage.B)
 			for k, terminal := range game.Terminal {
-				results[i] = slices.Concat(results[i], stage.Gradients[k], stage.Hessians[k], terminal.Gradient, terminal.Hessian)
+				results[i] = slices.Concat(results[i], stage.Gradients[k], stage.Hessians[k])
+				results[i] = slices.Concat(results[i], terminal.Gradient, terminal.Hessian)
 			}
 		}
 		require.InDeltaSlice(t, results[1], results[0], 1e-12)

@@ -111,7 +111,9 @@ func jacobianGap(got, want *losses.Linearization) float64 {
 	return matrix.Gap(matrix.ScaleColumns(got.Jacobian, want.Scale), matrix.ScaleColumns(want.Jacobian, want.Scale))
 }
 
-func judgePlanner(problem rules.LeastSquares, check gradcheck.Problem, reference *losses.Linearization, numeric bool) *Judgement {
+func judgePlanner(
+	problem rules.LeastSquares, check gradcheck.Problem, reference *losses.Linearization, numeric bool,
+) *Judgement {
 	check.Gradient = make([]float64, len(check.X))
 	l, err := problem.Linearize(check.X)
 	if err == nil {
@@ -160,7 +162,10 @@ func (l *Live) checkPlanners(row *loop.Row) error {
 		}
 		if unrolled == nil {
 			l.paired.Skipped++
-		} else if l.paired.add(jacobianGap(unrolled, implicit), row.Time); l.paired.LargestGap > liveTolerance && l.Fault == "" {
+		} else {
+			l.paired.add(jacobianGap(unrolled, implicit), row.Time)
+		}
+		if l.paired.LargestGap > liveTolerance && l.Fault == "" {
 			l.Fault = fmt.Sprintf("at %g s, implicit and unrolled are %.1e apart", row.Time, l.paired.LargestGap)
 		}
 		if numeric != nil && jacobianGap(numeric, implicit) <= liveTolerance {

@@ -117,12 +117,16 @@ func moved(l *lsq.Linearization, from, to []float64) float64 {
 // Explains reports whether noise accounts for all that is left, so that no other start or model could do much better.
 func (e *Estimate) Explains() bool {
 	// The loss is about χ², but the outputs may share their noise, which widens it.
-	const margin, rare = 3, 50
+	const margin, rare, pull = 3, 50, 0.1
 	// A parameter that has no effect here, such as a limit that is never reached, may have one from another start.
 	for a := range e.Theta {
 		if mat.Norm(e.last.Jacobian.ColView(a), 1) == 0 {
 			return false
 		}
+	}
+	// A search that has stopped at a bound may be in the wrong one of several hollows.
+	if local, err := lsq.NewModel(e.last, lsq.Weakest, 0); err != nil || e.last.Loss-local.Unexplained*local.Unexplained > pull {
+		return false
 	}
 	strays := e.pilot.strays()
 	return e.last.Loss < margin*float64(len(e.last.Residuals)) && rare*strays.Count <= strays.Of

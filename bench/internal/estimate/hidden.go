@@ -31,6 +31,9 @@ func (b *batch) inferHidden(model Model, theta []float64, floor float64) (err er
 		b.noise.process, b.noise.sensor = slices.Clone(b.size[:n]), make([]float64, n)
 		for j := range n {
 			b.noise.sensor[j] = b.size[j] / 2
+			if !b.record.Logged(j) {
+				b.noise.process[j] = max(b.size[j], b.rms(b.errors[j], j)) // the first guess may be far off
+			}
 		}
 		b.scale, b.inflation[0] = slices.Clone(b.size), make([]float64, len(b.Time))
 		b.bound(b.noise, floor)
@@ -50,14 +53,12 @@ func (b *batch) sizeHidden() error {
 			shown = append(shown, matrix.Identity(n).RawRowView(j))
 		}
 	}
-	// Differences of the model leave rounding where the rate is truly zero.
-	const rounding = 1e-7
 	for range b.record.Hidden {
 		for _, k := range b.record.Hidden {
 			driven, strongest := -1, 0.0
 			for j := 0; j < n && extent[k] == 0; j++ {
 				effect := math.Abs(b.noise.rate[j*n+k]) * b.record.Step
-				if extent[j] > 0 && effect > rounding*b.record.Step*kernel.MaxAbs(b.noise.rate) && effect/b.size[j] > strongest {
+				if extent[j] > 0 && effect/b.size[j] > strongest {
 					driven, strongest = j, effect/b.size[j]
 				}
 			}
@@ -71,6 +72,7 @@ func (b *batch) sizeHidden() error {
 		return &UnobservableError{State: k}
 	}
 	// The rows of the observability matrix, in units of the states' extents, must span them all.
+	const rounding = 1e-7
 	rate := slices.Clone(b.noise.rate)
 	for at := range rate {
 		rate[at] *= extent[at%n] / extent[at/n]

@@ -1,9 +1,12 @@
 package estimate
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/lqgames/pace/internal/kernel"
 )
@@ -27,35 +30,54 @@ const (
 // measureRate finds how the model's errors answer a shift of each state in all rows. A delay or a lag thus counts
 // as if it were none, which is near enough for a filter.
 func (b *batch) measureRate(model Model, theta []float64, errors Signals) ([]float64, error) {
-	const shift = 1e-4
-	n, x := b.record.States, b.X
-	defer func() { b.X = x }()
+	const share, faint, louder, tries = 1e-4, 1e-9, 1e6, 4
+	n := b.record.States
 	rate := make([]float64, n*n)
 	for k := range n {
-		b.X = x
-		amount := shift * b.rms(b.column(x, k), k)
-		if amount == 0 {
-			amount = shift * kernel.MaxAbs(x)
-		}
-		b.X = slices.Clone(x)
-		for at := k; at < len(x); at += n {
-			b.X[at] += amount
-		}
-		moved, _, err := b.residuals(model, theta, false)
-		if err != nil {
-			return nil, err
-		}
-		for j := range n {
-			sum, time := 0.0, 0.0
-			for i, v := range moved.Values[j] {
-				if b.leadsOn[i] {
-					sum, time = sum+errors[j][i]-v, time+b.Time[i+1]-b.Time[i]
-				}
+		size := b.rms(b.column(b.X, k), k)
+		amount := share * cmp.Or(size, kernel.MaxAbs(b.X))
+		for range tries {
+			answer, err := b.answer(model, theta, errors, k, amount)
+			if err != nil {
+				return nil, err
 			}
-			rate[j*n+k] = sum / time / amount
+			// The size of a state that has not been inferred yet is unknown, so its shift grows until a logged one shows it.
+			shows := size > 0
+			for j, v := range answer {
+				rate[j*n+k] = v / amount
+				shows = shows || b.record.Logged(j) && math.Abs(v)*b.record.Step > faint*b.rms(b.column(b.X, j), j)
+			}
+			if shows {
+				break
+			}
+			amount *= louder
 		}
 	}
 	return rate, nil
+}
+
+// answer returns by how much a second each state's prediction rises when one state is shifted.
+func (b *batch) answer(model Model, theta []float64, errors Signals, state int, amount float64) ([]float64, error) {
+	n, shifted := b.record.States, *b
+	shifted.X = slices.Clone(b.X)
+	for at := state; at < len(b.X); at += n {
+		shifted.X[at] += amount
+	}
+	moved, _, err := shifted.residuals(model, theta, false)
+	if err != nil {
+		return nil, err
+	}
+	sums, time := make([]float64, n), 0.0
+	for i, leadsOn := range b.leadsOn {
+		if leadsOn {
+			time += b.Time[i+1] - b.Time[i]
+			for j := range sums {
+				sums[j] += errors[j][i] - moved.Values[j][i]
+			}
+		}
+	}
+	floats.Scale(1/time, sums)
+	return sums, nil
 }
 
 // roundingNoise is the standard deviation of the rounding of an output that is logged in whole counts.

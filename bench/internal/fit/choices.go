@@ -74,7 +74,9 @@ func (f *fitting) restart(ctx context.Context) error {
 	}
 	starts := slices.Concat(startsOf(f.scenario)[1:], movedUnknowns(f.scenario, f.record.Step))
 	other := bestOf(ctx, c, present.model, trialSteps, starts[:min(len(starts), mostStarts)]...).polished(ctx, c)
-	if other.beats(present) {
+	// The model is the same, so a better fit need not be significant.
+	const share, gain = 0.99, 0.1
+	if other.loss < share*present.loss-gain {
 		return f.search(ctx, other.model, other.theta)
 	}
 	return ctx.Err()

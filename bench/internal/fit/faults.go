@@ -28,8 +28,18 @@ func (f *fitting) logFaults(s *scenario.Scenario) (candidates []candidate) {
 			candidates = append(candidates, lateInputs(s, inputs, rows))
 		}
 	}
-	// A rate can be done without if it drives another logged state that no input does.
-	var rates []int
+	rates := f.loggedRates(s)
+	if len(rates) > 1 {
+		candidates = append(candidates, filteredStates(s, rates, f.record.Step))
+	}
+	for _, j := range rates {
+		candidates = append(candidates, filteredStates(s, []int{j}, f.record.Step))
+	}
+	return candidates
+}
+
+// loggedRates lists the states that can be done without: each drives another logged state that no input does.
+func (f *fitting) loggedRates(s *scenario.Scenario) (rates []int) {
 	for j := range s.States {
 		for i, row := range s.A {
 			pushed := slices.ContainsFunc(s.Players, func(p scenario.Player) bool { return floats.Norm(p.B[i], 1) > 0 })
@@ -38,13 +48,7 @@ func (f *fitting) logFaults(s *scenario.Scenario) (candidates []candidate) {
 			}
 		}
 	}
-	if len(rates) > 1 {
-		candidates = append(candidates, filteredStates(s, rates, f.record.Step))
-	}
-	for _, j := range rates {
-		candidates = append(candidates, filteredStates(s, []int{j}, f.record.Step))
-	}
-	return candidates
+	return rates
 }
 
 func lateInputs(s *scenario.Scenario, inputs []int, rows int) candidate {

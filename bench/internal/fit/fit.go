@@ -74,7 +74,11 @@ func (f *fitting) start(ctx context.Context) error {
 			return nil
 		}
 	}
-	return f.search(ctx, usual, startsOf(f.scenario)...)
+	starts := startsOf(f.scenario)
+	if f.record.Hidden != nil && !f.scenario.Discrete() {
+		starts[0] = usual.softened(starts[0])
+	}
+	return f.search(ctx, usual, starts...)
 }
 
 // checkSteps makes sure that each row of the logs is one step of a game in discrete time.

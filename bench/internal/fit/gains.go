@@ -3,6 +3,7 @@ package fit
 import (
 	"context"
 	"math"
+	"math/cmplx"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -12,6 +13,7 @@ import (
 	"github.com/lqgames/pace/bench/internal/scenario"
 	"github.com/lqgames/pace/internal/kernel"
 	"github.com/lqgames/pace/internal/matrix"
+	"github.com/lqgames/pace/riccati"
 )
 
 // gainRows is how many rows a first look at the gains takes.
@@ -41,6 +43,36 @@ func (f *fitting) fromGains(ctx context.Context, s *scenario.Scenario, rows *est
 		return nil, nil
 	}
 	return branch, e.Theta
+}
+
+// softened returns θ with its costs made smaller until the feedback is slow beside the time step. Hidden states are
+// first inferred under the start, and gains that are far too large would shape them more than the logs do.
+func (g *game) softened(theta []float64) []float64 {
+	const slow, factor, clearlySlower = 0.1, 0.01, 0.5
+	kept, keptSpeed := theta, math.Inf(1)
+	for keptSpeed*g.record.Step > slow {
+		linear, err := g.linear(theta)
+		if err != nil {
+			break
+		}
+		nash, err := riccati.Nash(linear, &riccati.Settings{Near: g.near})
+		if err != nil {
+			break
+		}
+		speed := 0.0
+		for _, pole := range nash.Poles {
+			speed = max(speed, cmplx.Abs(pole))
+		}
+		if speed > clearlySlower*keptSpeed {
+			break // what is left is the plant's own speed
+		}
+		kept, keptSpeed, theta = theta, speed, slices.Clone(theta)
+		for _, c := range costsOf(g.scenario) {
+			smaller := matrix.Sym(matrix.Scaled(factor, linear.Players[c.player].Q))
+			_ = c.weights.Parameters(theta[c.first:c.end], smaller) // if it fails, the speed stays and that ends it
+		}
+	}
+	return kept
 }
 
 // lastRows returns the record's last rows, in which players have most likely settled. It is nil if a state is hidden.

@@ -95,10 +95,12 @@ func (f *fitting) judgeMisfit(outputs []estimate.Output) {
 		} else {
 			plant = max(plant, output.Misfit)
 		}
-		worse = worse || output.HeldOut > clearlyWorse*output.FreeGain+badMisfit
+		// An inferred state has been fitted to the rows that were held out, too.
+		worse = worse || f.record.Hidden == nil && output.HeldOut > clearlyWorse*output.FreeGain+badMisfit
 	}
 	if f.game != nil && len(f.Suspected) == 0 && (max(model, plant) > badMisfit || worse) {
-		f.record.Notef("no delay, offset, limit, filtered rate or late input explains the misfit.")
+		f.record.Notef("no delay, offset, limit, lagging rate or late input explains the misfit.")
+		f.suggestIgnoring(outputs, lasting)
 	}
 	if plant > badMisfit {
 		f.warnf("the plant does not match the logs: it misses %.0f %% of the motion that needs no cost to predict. "+
@@ -123,6 +125,21 @@ func (f *fitting) judgeMisfit(outputs []estimate.Output) {
 				"The player may be nonlinear, or plan ahead", 100*output.FreeGain, f.signalName(output))
 			return
 		}
+	}
+}
+
+// suggestIgnoring names the rates whose errors last from row to row, as those of a smoothed signal do.
+func (f *fitting) suggestIgnoring(outputs []estimate.Output, lasting float64) {
+	var names []string
+	rates := f.loggedRates(f.scenario)
+	for _, output := range outputs {
+		if slices.Contains(rates, output.State) && output.Persistence > lasting {
+			names = append(names, f.scenario.States[output.State])
+		}
+	}
+	if names != nil {
+		f.warnf("the errors in %s last from row to row, as they would if it went through a filter. If it did, have it "+
+			"inferred through the plant with\n  log: {ignore: [%[1]s]}", strings.Join(names, ", "))
 	}
 }
 

@@ -46,3 +46,13 @@ func TestTheScenariosReferenceServesLogsThatHaveNone(t *testing.T) {
 	result := fitted(t, cart(t, "reference=[0.8, 0]"), experiment{trials: 3, rows: 100, goal: 0.8}.log(1))
 	require.InEpsilon(t, cartQ1, result.Players[0].QEstimate[0][0], 1e-7)
 }
+
+func TestFarGuessesAndFewRowsStillGiveTheCosts(t *testing.T) {
+	for _, guess := range []string{"1e-6", "1e10"} {
+		result := fitted(t, cart(t, "players.0.guess="+guess), experiment{trials: 2, rows: 100, noSpeed: true}.log(1))
+		require.InEpsilon(t, cartQ1, result.Players[0].QEstimate[0][0], 1e-6, guess)
+	}
+	for seed := range 10 {
+		require.InEpsilon(t, cartQ1, fitted(t, cart(t), experiment{rows: 7}.log(seed)).Players[0].QEstimate[0][0], 1e-5, seed)
+	}
+}

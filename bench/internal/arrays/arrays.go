@@ -53,6 +53,7 @@ func Read(source io.Reader) ([]Array, error) {
 	return read(source, limits.ArrayBytes)
 }
 
+// read takes the limit on bytes, before and after unpacking.
 func read(source io.Reader, limit int64) ([]Array, error) {
 	content, err := io.ReadAll(io.LimitReader(source, limit+1))
 	if err != nil {

@@ -69,6 +69,7 @@ type elements struct {
 	err    error
 }
 
+// fail keeps the first error, and ends the run.
 func (e *elements) fail(err error) {
 	if e.err == nil {
 		e.err = err
@@ -128,6 +129,7 @@ func (e *elements) integers(least, most int) []int {
 	return values
 }
 
+// readMAT returns the variables. After the header, the file is one element for each, which version 7 compresses.
 func readMAT(content []byte, b *budget) ([]Array, error) {
 	file := &elements{rest: content[matHeaderLength:], order: matOrder(content), budget: b}
 	var variables []Array
@@ -182,6 +184,7 @@ func (e *elements) array(dataType uint32, data []byte, depth int) Array {
 	return a
 }
 
+// contents reads the subelements of an array. An opaque object has no dimensions before its name.
 func (e *elements) contents(depth int) Array {
 	const maxDimensions = 32
 	a := Array{byColumns: true}
@@ -229,6 +232,7 @@ func (e *elements) fieldNames() (names []string) {
 	return names
 }
 
+// parts reads each element's fields in turn. Every one takes at least a tag, so a false count soon runs out of bytes.
 func (e *elements) parts(entries int, names []string, depth int) (parts [][]Array) {
 	for len(parts) < entries && len(names) > 0 && e.err == nil {
 		var fields []Array

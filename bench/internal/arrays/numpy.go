@@ -29,8 +29,10 @@ var (
 	npyScalar = regexp.MustCompile(`^([<>|=])([a-zA-Z])(\d{0,6})(?:\[(\w+)\])?$`)
 )
 
-const npyObjects = "pickled Python objects, which are not safe to read; save plain arrays with numpy.savez(path, **columns)"
+const npyObjects = "pickled Python objects, which are not safe to read; save plain arrays with " +
+	"numpy.savez(path, **columns)"
 
+// readNPZ returns a variable for each NPY file of the archive.
 func readNPZ(content []byte, b *budget) ([]Array, error) {
 	archive, err := zip.NewReader(bytes.NewReader(content), int64(len(content)))
 	if err != nil {
@@ -82,6 +84,7 @@ func splitNPY(content []byte) (header string, data []byte, ok bool) {
 	return string(rest[:size]), rest[size:], true
 }
 
+// readNPY reads one array. The header's three keys are matched as patterns, since nothing of it should be evaluated.
 func readNPY(name string, content []byte) (Array, error) {
 	header, data, ok := splitNPY(content)
 	shape, described := npyShape.FindStringSubmatch(header), npyType.FindStringSubmatch(header)
@@ -177,6 +180,7 @@ func scalarType(description string) (size int, format func(data []byte) string) 
 	return size, nil
 }
 
+// decodeUTF32 reads a text that is padded with zeros.
 func decodeUTF32(data []byte, order binary.ByteOrder) string {
 	var runes []rune
 	for ; len(data) > 0 && order.Uint32(data) != 0; data = data[4:] {

@@ -66,6 +66,7 @@ func (g *gathering) addAll(owner string, fields []Array) {
 	}
 }
 
+// add files an array by its kind. A single struct is opened, and a list of them is kept for tables of their own.
 func (g *gathering) add(name string, a Array) {
 	const maxName = 200
 	a.Name = name[max(len(name)-maxName, 0):]
@@ -107,6 +108,7 @@ func (a Array) single() string {
 	return a.entry(0)
 }
 
+// table tries each length that the arrays have, the longest first.
 func (g *gathering) table(name string, score func(Table) int) Table {
 	const maxLengths = 20
 	var lengths []int
@@ -129,6 +131,7 @@ func (g *gathering) table(name string, score func(Table) int) Table {
 	return best
 }
 
+// withRows sets out the arrays of one length, and the single values.
 func (g *gathering) withRows(rows int) Table {
 	const maxColumns = 5000
 	t := Table{Rows: rows, Skipped: slices.Clone(g.skipped)}

@@ -30,6 +30,7 @@ func (r *Record) pieces(memory float64) (pieces []piece) {
 	return pieces
 }
 
+// rowsOf counts the rows that the pieces fit, without their history.
 func rowsOf(pieces []piece) (rows int) {
 	for _, p := range pieces {
 		rows += p.end - p.first
@@ -99,6 +100,8 @@ type batch struct {
 	weighting
 }
 
+// newBatch copies the pieces end to end. Each becomes a stretch of its own, with its history before it.
+// Hidden states start as zeros, and an input that only a few rows have is taken out.
 func (r *Record) newBatch(pieces []piece) *batch {
 	b := &batch{record: r}
 	for _, p := range pieces {

@@ -40,7 +40,9 @@ func (b *batch) newInstruments(channel int, traits Traits, curved bool) (instrum
 	r, lag := b.record, b.stateLag(channel, traits)
 	weights := make([]float64, len(b.Time))
 	for i := range weights {
-		if b.fits(i, channel*r.States) && !(b.Starts[i] && lag > 0) && b.blind[i] >= traits.Delay {
+		// A stretch's first row has no earlier one, and after a gap it is unknown what a delayed player had seen.
+		known := (lag == 0 || !b.Starts[i]) && b.blind[i] >= traits.Delay
+		if known && b.fits(i, channel*r.States) {
 			weights[i] = 1 / math.Sqrt(1+b.inflation[channel][i])
 		}
 	}

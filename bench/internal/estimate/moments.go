@@ -59,6 +59,8 @@ func (b *batch) moments(p *Prediction) (*lsq.Linearization, error) {
 	return l, nil
 }
 
+// linearize is the problem at θ under the present weighting. That weighting does not depend on θ, so the Jacobian is
+// exact, and a line search can trust the loss.
 func (b *batch) linearize(model Model, theta []float64) (*lsq.Linearization, error) {
 	p, err := b.whitened(model, theta)
 	if err != nil {

@@ -100,6 +100,7 @@ func (r *Record) chooseInputs(names []string) {
 	}
 }
 
+// lacksInput reports whether a row has no value for an input that is logged.
 func (r *Record) lacksInput(row int) bool {
 	return slices.ContainsFunc(r.Known, func(input int) bool { return math.IsNaN(r.Input(row)[input]) })
 }

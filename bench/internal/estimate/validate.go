@@ -49,6 +49,8 @@ func (e *Estimate) Validate(ctx context.Context) (outputs []Output, err error) {
 	return outputs, nil
 }
 
+// misfit is the root mean square of the part of an output's errors that its instruments foretell, over its size.
+// Noise has no such part, however large it is, so this measures what the model lacks.
 func (e *Estimate) misfit(errors []float64, o int) float64 {
 	// The length of k moments of unit noise is seldom more than √k + 4.
 	const margin = 4

@@ -37,6 +37,7 @@ type candidate struct {
 	size  float64
 }
 
+// declaration is what stands under the unknown's name in `parameters`.
 func (c candidate) declaration(guess string) string {
 	if c.positive {
 		return "{guess: " + guess + ", min: 0}"
@@ -44,6 +45,7 @@ func (c candidate) declaration(guess string) string {
 	return "{guess: " + guess + "}"
 }
 
+// declare is the same as an override.
 func (c candidate) declare(guess string) string {
 	return "parameters." + c.unknown + "=" + c.declaration(guess)
 }
@@ -180,7 +182,8 @@ func delayOf(s *scenario.Scenario, k int, step float64) candidate {
 		c.starts = append(c.starts, delay)
 	}
 	c.describe = func(size float64) string {
-		return fmt.Sprintf("a delay that the scenario lacks: %s seems to act on the state of %s s before", c.of, report.Short(size))
+		return fmt.Sprintf("a delay that the scenario lacks: %s seems to act on the state of %s s before", c.of,
+			report.Short(size))
 	}
 	return c
 }
@@ -201,7 +204,8 @@ func limitOf(s *scenario.Scenario, k int, inputs estimate.Signals) candidate {
 		c.starts = append(c.starts, sizes[int(share*float64(len(sizes)))])
 	}
 	c.describe = func(size float64) string {
-		return fmt.Sprintf("a limit that the scenario lacks: the input of %s seems to saturate at %s", c.of, report.Short(size))
+		return fmt.Sprintf("a limit that the scenario lacks: the input of %s seems to saturate at %s", c.of,
+			report.Short(size))
 	}
 	return c
 }
@@ -221,9 +225,11 @@ func withEntry(s *scenario.Scenario, key string, values []float64, state int, na
 	return "[" + strings.Join(entries, ", ") + "]"
 }
 
+// targetOf makes one entry of a player's target unknown: a goal that was not logged, or a gap that is kept.
 func targetOf(s *scenario.Scenario, k, state int, earlier []candidate) candidate {
 	name, target := freeName(s, "goal"), s.Players[k].Target
-	c := ofPlayer(s, k, "offset", "target", name, withEntry(s, fmt.Sprintf("players.%d.target", k), target, state, name, earlier))
+	c := ofPlayer(s, k, "offset", "target", name,
+		withEntry(s, fmt.Sprintf("players.%d.target", k), target, state, name, earlier))
 	if target != nil {
 		c.none = target[state]
 	}
@@ -235,10 +241,12 @@ func targetOf(s *scenario.Scenario, k, state int, earlier []candidate) candidate
 	return c
 }
 
+// driftOf makes one entry of the drift unknown. Logged inputs tell it from a target, since it takes a force to hold.
 func driftOf(s *scenario.Scenario, state int, earlier []candidate) candidate {
 	name := freeName(s, "push")
 	vector := withEntry(s, "drift", s.Drift, state, name, earlier)
-	c := candidate{kind: "offset", of: s.States[state], unknown: name, set: []string{"drift=" + vector}, line: "drift: " + vector}
+	c := candidate{kind: "offset", of: s.States[state], unknown: name, set: []string{"drift=" + vector},
+		line: "drift: " + vector}
 	if s.Drift != nil {
 		c.none = s.Drift[state]
 	}
@@ -250,6 +258,7 @@ func driftOf(s *scenario.Scenario, state int, earlier []candidate) candidate {
 	return c
 }
 
+// otherIntegrator tries Euler steps for the exact hold, or the other way round. The logs of a simulation need its own.
 func otherIntegrator(s *scenario.Scenario) []candidate {
 	other, exists := map[string]string{"exact": "euler", "euler": "exact"}[s.Integrator]
 	if !exists || s.Discrete() {

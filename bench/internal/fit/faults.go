@@ -51,6 +51,8 @@ func (f *fitting) loggedRates(s *scenario.Scenario) (rates []int) {
 	return rates
 }
 
+// lateInputs has some inputs logged so many rows after they acted, as by a logger that reads the last command.
+// The players alone would look delayed, but the plant also moves before its push.
 func lateInputs(s *scenario.Scenario, inputs []int, rows int) candidate {
 	var names, entries []string
 	for _, input := range inputs {
@@ -79,6 +81,7 @@ type shifted struct {
 	rows   int
 }
 
+// Predict drives the plant with the inputs where they acted, and moves their predictions to where they are logged.
 func (m shifted) Predict(theta []float64, rows *estimate.Rows, slopes bool) (*estimate.Prediction, error) {
 	count := len(rows.Time)
 	n, width := len(rows.X)/count, len(rows.U)/count
@@ -122,6 +125,8 @@ func (m shifted) Predict(theta []float64, rows *estimate.Rows, slopes bool) (*es
 	return p, nil
 }
 
+// filteredStates has some rates logged through a filter. They then disagree with the states that they drive,
+// whatever the costs are.
 func filteredStates(s *scenario.Scenario, states []int, step float64) candidate {
 	var names []string
 	for _, j := range states {
@@ -151,10 +156,12 @@ type unfiltered struct {
 	step   float64
 }
 
+// Traits are those of the model's own parameters.
 func (m unfiltered) Traits(theta []float64) estimate.Traits {
 	return m.Model.Traits(theta[:len(theta)-2])
 }
 
+// Space leaves τ and γ free.
 func (m unfiltered) Space() lsq.Space {
 	space := m.Model.Space()
 	project := space.Project
@@ -162,6 +169,7 @@ func (m unfiltered) Space() lsq.Space {
 	return space
 }
 
+// Predict runs the model on the restored states.
 func (m unfiltered) Predict(theta []float64, rows *estimate.Rows, slopes bool) (*estimate.Prediction, error) {
 	own := len(theta) - 2
 	p, err := m.Model.Predict(theta[:own], m.restore(rows, theta[own], theta[own+1]), slopes)

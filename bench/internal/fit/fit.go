@@ -45,7 +45,8 @@ func Fit(ctx context.Context, s *scenario.Scenario, data *logs.Data, from float6
 	}
 	pushes := func(p scenario.Player) bool { return kernel.MaxAbs(slices.Concat(p.B...)) > 0 }
 	if f.record.Known == nil && s.Unknowns() == nil && !slices.ContainsFunc(s.Players, pushes) {
-		return nil, &document.Error{Source: s.Name, Message: "every b is zero and no input is logged, so no cost can show; correct b"}
+		return nil, &document.Error{Source: s.Name,
+			Message: "every b is zero and no input is logged, so no cost can show; correct b"}
 	}
 	if err := checkSteps(s, f.record); err != nil {
 		return nil, err
@@ -88,9 +89,12 @@ func checkSteps(s *scenario.Scenario, record *estimate.Record) error {
 		return nil
 	}
 	for row := 1; row < record.Rows(); row++ {
-		if step := record.Time[row] - record.Time[row-1]; !record.Starts[row] && math.Abs(step-record.Step) > jitter*record.Step {
-			return &document.Error{Source: "the logs", Message: fmt.Sprintf("the row at t = %.6g comes %.3g after the one before, "+
-				"and most come after %.3g; in discrete time each row is one step, so resample them", record.Time[row], step, record.Step)}
+		step := record.Time[row] - record.Time[row-1]
+		if !record.Starts[row] && math.Abs(step-record.Step) > jitter*record.Step {
+			return &document.Error{Source: "the logs",
+				Message: fmt.Sprintf("the row at t = %.6g comes %.3g after the one before, "+
+					"and most come after %.3g; in discrete time each row is one step, so resample them", record.Time[row], step,
+					record.Step)}
 		}
 	}
 	switch {
@@ -99,11 +103,13 @@ func checkSteps(s *scenario.Scenario, record *estimate.Record) error {
 		record.Notef("the rows are %.6g apart, and each is taken as one step of the game.", record.Step)
 	default:
 		return &document.Error{Source: s.Name, Message: fmt.Sprintf(
-			"the logs' rows are %.6g apart, and a step of the game takes %.6g; correct dt, or the unit of the times", record.Step, s.Dt)}
+			"the logs' rows are %.6g apart, and a step of the game takes %.6g; correct dt, or the unit of the times",
+			record.Step, s.Dt)}
 	}
 	return nil
 }
 
+// newFitting cuts the logs into stretches, and refuses those that cannot show anything.
 func newFitting(s *scenario.Scenario, data *logs.Data, from float64) (*fitting, error) {
 	if err := addReference(s, data); err != nil {
 		return nil, err
@@ -111,7 +117,8 @@ func newFitting(s *scenario.Scenario, data *logs.Data, from float64) (*fitting, 
 	record := estimate.NewRecord(data, outputNames(s), from)
 	if record.Transitions < data.States+2 || !record.Moves() {
 		return nil, &document.Error{Source: "the logs", Message: fmt.Sprintf(
-			"only %d rows have a row before and after them in their trial, or the state never moves; record more, or lower --from",
+			"only %d rows have a row before and after them in their trial, or the state never moves; record more, or "+
+				"lower --from",
 			record.Transitions)}
 	}
 	r := &Result{
@@ -203,6 +210,7 @@ func (f *fitting) finish(ctx context.Context) (*Result, error) {
 	return f.Result, nil
 }
 
+// describePlayers lists the players. Those of a nonlinear game have no Q or gain to report.
 func (f *fitting) describePlayers() error {
 	for _, player := range f.scenario.Players {
 		f.Players = append(f.Players, Player{Name: player.Name})

@@ -40,12 +40,17 @@ type Group struct {
 	trials []int
 }
 
+// fitter fits some trials.
+type fitter func(*logs.Data) (*Result, error)
+
 // fitGroups fits each group by itself. One that fails does not stop the others.
-func fitGroups(ctx context.Context, data *logs.Data, by []string, fit func(*logs.Data) (*Result, error)) (*Groups, error) {
-	g := &Groups{Format: format, Warnings: []string{}, By: by, Groups: groupsOf(data), Notes: append([]string{}, data.Notes...)}
+func fitGroups(ctx context.Context, data *logs.Data, by []string, fit fitter) (*Groups, error) {
+	g := &Groups{Format: format, Warnings: []string{}, By: by, Groups: groupsOf(data),
+		Notes: append([]string{}, data.Notes...)}
 	if len(g.Groups) > limits.FitGroups {
 		return nil, &document.Error{Source: "the logs", Message: fmt.Sprintf(
-			"they make %d groups, over the limit of %d; give --by a column that changes less often", len(g.Groups), limits.FitGroups)}
+			"they make %d groups, over the limit of %d; give --by a column that changes less often", len(g.Groups),
+			limits.FitGroups)}
 	}
 	failures := make([]error, len(g.Groups))
 	var workers errgroup.Group
@@ -72,15 +77,18 @@ func fitGroups(ctx context.Context, data *logs.Data, by []string, fit func(*logs
 		return nil, fmt.Errorf("no group can be fitted; for %s: %w", g.name(0), failures[0])
 	}
 	if failed > 0 {
-		g.Warnings = append(g.Warnings, fmt.Sprintf("%d of %s could not be fitted", failed, report.Count(len(g.Groups), "group")))
+		g.Warnings = append(g.Warnings,
+			fmt.Sprintf("%d of %s could not be fitted", failed, report.Count(len(g.Groups), "group")))
 	}
 	if doubted > 0 {
-		g.Warnings = append(g.Warnings, fmt.Sprintf("there are warnings in %d of %s", doubted, report.Count(len(g.Groups), "fit")))
+		g.Warnings = append(g.Warnings,
+			fmt.Sprintf("there are warnings in %d of %s", doubted, report.Count(len(g.Groups), "fit")))
 	}
 	return g, nil
 }
 
-func (group *Group) fit(ctx context.Context, data *logs.Data, fit func(*logs.Data) (*Result, error)) (err error) {
+// fit fits a copy of the group's rows, which the fit may cut as it likes.
+func (group *Group) fit(ctx context.Context, data *logs.Data, fit fitter) (err error) {
 	// The command's own guard does not reach this goroutine, and a user's extension runs in it.
 	defer func() {
 		if cause := recover(); cause != nil {

@@ -17,7 +17,8 @@ import (
 // Page gives a table and a plot of the estimates with their intervals.
 func (g *Groups) Page(s *scenario.Scenario) *report.Page {
 	const shownOnTerminal = 3
-	page := &report.Page{Title: fmt.Sprintf("%s: %s, by %s", s.Name, report.Count(len(g.Groups), "fit"), strings.Join(g.By, " and "))}
+	page := &report.Page{Title: fmt.Sprintf("%s: %s, by %s", s.Name, report.Count(len(g.Groups), "fit"),
+		strings.Join(g.By, " and "))}
 	var doubts []string
 	for i, group := range g.Groups {
 		if group.Result == nil {
@@ -51,6 +52,7 @@ func (g *Groups) Page(s *scenario.Scenario) *report.Page {
 	return page
 }
 
+// cells is the group's row of the table, after its labels.
 func (group Group) cells(parameters int) []string {
 	if group.Result == nil {
 		return append(make([]string, 1+parameters), "not fitted")
@@ -104,7 +106,8 @@ func (g *Groups) Table() *report.Table {
 			p := group.parameters[i]
 			low, high := p.interval()
 			table.Add(slices.Concat(group.Labels, []string{
-				p.Name, report.Exact(p.Estimate), report.Or(p.StandardError, report.Exact, ""), report.Exact(low), report.Exact(high),
+				p.Name, report.Exact(p.Estimate), report.Or(p.StandardError, report.Exact, ""), report.Exact(low),
+				report.Exact(high),
 				strconv.Itoa(group.Rows), strconv.Itoa(len(group.Warnings)), strconv.Itoa(format),
 			})...)
 		}

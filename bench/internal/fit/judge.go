@@ -45,6 +45,7 @@ func (f *fitting) judge(ctx context.Context) error {
 	return nil
 }
 
+// signalName names an output. A state's error is in its change over a row, which is shown as its rate.
 func (f *fitting) signalName(output estimate.Output) string {
 	switch {
 	case output.Input >= 0:
@@ -85,6 +86,7 @@ func (f *fitting) needsCosts(output estimate.Output) bool {
 	return false
 }
 
+// judgeMisfit blames the plant for errors in motion that needs no cost to predict, and the costs for the rest.
 func (f *fitting) judgeMisfit(outputs []estimate.Output) {
 	const clearlyWorse, mostlyMissed, lasting = 1.5, 0.3, 0.5
 	var model, plant float64
@@ -143,6 +145,7 @@ func (f *fitting) suggestIgnoring(outputs []estimate.Output, lasting float64) {
 	}
 }
 
+// judgeStrays warns if many rows lie far off, and notes a few.
 func (f *fitting) judgeStrays() {
 	const many = 0.1
 	s := f.estimate.Strays

@@ -18,6 +18,7 @@ type cost struct {
 	weights            losses.Parameterisation
 }
 
+// costsOf lists the players who have `learn`, in the order of θ.
 func costsOf(s *scenario.Scenario) (costs []cost) {
 	first := 0
 	for k, player := range s.Players {

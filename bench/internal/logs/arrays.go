@@ -46,6 +46,7 @@ func (r *reading) addArrays(ctx context.Context, path string, source io.Reader) 
 	return &document.Error{Source: path, Message: r.explainNoLog(tables)}
 }
 
+// addColumns reads arrays as it would a text table, so that units, stamps, gaps and trials work alike.
 func (r *reading) addColumns(ctx context.Context, path string, t arrays.Table) error {
 	if err := r.checkRows(r.Rows() + t.Rows); err != nil {
 		return err

@@ -44,6 +44,7 @@ var (
 	timeAliases  = slices.Concat(stampAliases, []string{"time", "timestamp", "stamp", "datetime", "clock", "tout"})
 )
 
+// newLayout lists what a scenario looks for in a log, and under which headers.
 func newLayout(s *scenario.Scenario, by []string) *layout {
 	l, logging := new(layout), s.Logging()
 	add := func(fallback float64, name string, others ...string) *role {
@@ -92,7 +93,8 @@ func newLayout(s *scenario.Scenario, by []string) *layout {
 // inputAliases are the shorter names of a player's input that leave no doubt which one is meant.
 func inputAliases(s *scenario.Scenario, player scenario.Player, input int) (aliases []string) {
 	single := len(player.InputNames()) == 1
-	if player.Inputs != nil && !slices.ContainsFunc(s.States, func(state string) bool { return key(state) == key(player.Inputs[input]) }) {
+	if player.Inputs != nil &&
+		!slices.ContainsFunc(s.States, func(state string) bool { return key(state) == key(player.Inputs[input]) }) {
 		aliases = append(aliases, player.Inputs[input])
 	}
 	if single {
@@ -129,6 +131,7 @@ type heading struct {
 	unit  string
 }
 
+// headingOf splits a unit such as (cm) or _ms from a header.
 func headingOf(cell string) heading {
 	cell = strings.TrimPrefix(cell, "'")
 	h := heading{forms: [3]string{text.Fold(cell), key(cell), key(cell)}}
@@ -262,13 +265,15 @@ func (l *layout) doWithout(r *role, reader *table.Reader, hasStep bool) error {
 	return nil
 }
 
+// missing is the error for a column that is needed, with the nearest header.
 func missing(reader *table.Reader, column, cure string) error {
 	const offered = 20
 	var choices []string
 	for _, cell := range reader.Header.Cells[:min(len(reader.Header.Cells), offered)] {
 		choices = append(choices, text.Shorten(cell))
 	}
-	return reader.Errorf(reader.Header.Line, "", "there is no column %q; %s: %s", column, cure, text.Suggest(column, choices))
+	return reader.Errorf(reader.Header.Line, "", "there is no column %q; %s: %s", column, cure,
+		text.Suggest(column, choices))
 }
 
 // unstamped reports whether the time is a ROS stamp that its publisher never set, so that it never changes.

@@ -51,7 +51,8 @@ func (r *reading) addTable(ctx context.Context, l *layout, reader *table.Reader,
 			f.numbers.Learn(cellOf(row, role))
 		}
 	}
-	if r.Reference == nil && slices.ContainsFunc(l.references, func(r *role) bool { return r.column != absent || r.mapped }) {
+	if r.Reference == nil &&
+		slices.ContainsFunc(l.references, func(r *role) bool { return r.column != absent || r.mapped }) {
 		r.Reference = make([]float64, len(r.X), cap(r.X)+1)
 	}
 	if err := f.checkUnits(r.options.TimeUnit); err != nil {
@@ -60,6 +61,7 @@ func (r *reading) addTable(ctx context.Context, l *layout, reader *table.Reader,
 	return f.readRows(ctx)
 }
 
+// findColumns gives the roles their columns, and notes what it had to do without.
 func (f *file) findColumns() error {
 	unused, err := f.assign(f.reader, f.scenario.Dt > 0)
 	if err == nil && f.unstamped(f.reader) {
@@ -85,6 +87,7 @@ func (f *file) findColumns() error {
 	return nil
 }
 
+// cellOf is a role's cell, or nothing if it has no column or the row is short.
 func cellOf(row table.Row, r *role) string {
 	if r.column == absent || r.column >= len(row.Cells) {
 		return ""
@@ -106,6 +109,7 @@ func (f *file) readUnitRow() {
 	}
 }
 
+// checkUnits settles the unit of the times. Other units are not converted, so they must agree between files.
 func (f *file) checkUnits(given float64) error {
 	header := f.reader.Header
 	unit, known := table.TimeUnit(f.time.unit)

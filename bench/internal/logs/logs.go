@@ -111,6 +111,7 @@ func (r *reading) noteUnused(path string, columns []string) {
 	}
 }
 
+// finish adds the notes that span files, and moves late inputs to their rows.
 func (r *reading) finish() *Data {
 	var notes []string
 	for _, set := range r.unusedSets {
@@ -129,6 +130,7 @@ func (r *reading) finish() *Data {
 	return r.Data
 }
 
+// listed joins the first few names from a file, made safe to print.
 func listed(names []string) string {
 	const shown = 8
 	names = slices.Clone(names)

@@ -12,6 +12,7 @@ import (
 	"github.com/lqgames/pace/bench/internal/text"
 )
 
+// readRows reads to the end of the table.
 func (f *file) readRows(ctx context.Context) error {
 	for {
 		row, err := f.reader.Next()
@@ -42,6 +43,7 @@ func (f *file) readRows(ctx context.Context) error {
 	return nil
 }
 
+// checkLength refuses a row whose cells may have slipped. Empty cells at its end, or missing inputs, are harmless.
 func (f *file) checkLength(row table.Row) error {
 	width := len(f.reader.Header.Cells)
 	if len(row.Cells) == width {
@@ -49,7 +51,8 @@ func (f *file) checkLength(row table.Row) error {
 	}
 	if len(row.Cells) > width && slices.ContainsFunc(row.Cells[width:], func(cell string) bool { return cell != "" }) {
 		return f.reader.Errorf(row.Line, "",
-			"the row has %d cells and the header has %d; if it has decimal commas, save it with semicolons", len(row.Cells), width)
+			"the row has %d cells and the header has %d; if it has decimal commas, save it with semicolons", len(row.Cells),
+			width)
 	}
 	for _, r := range f.all {
 		if r.column >= len(row.Cells) && !slices.Contains(f.inputs, r) {
@@ -60,6 +63,7 @@ func (f *file) checkLength(row table.Row) error {
 	return nil
 }
 
+// readRow keeps a row, or counts it as a gap if it lacks its time or a state.
 func (f *file) readRow(row table.Row) error {
 	if slices.Equal(row.Cells, f.reader.Header.Cells) {
 		f.newTrial, f.counted = true, 0 // files joined end to end
@@ -74,7 +78,8 @@ func (f *file) readRow(row table.Row) error {
 	}
 	time, err := f.readTime(row)
 	if err == nil {
-		err = errors.Join(f.readCells(f.x, row, f.states), f.readCells(f.reference, row, f.references), f.readCells(f.u, row, f.inputs))
+		err = errors.Join(f.readCells(f.x, row, f.states), f.readCells(f.reference, row, f.references),
+			f.readCells(f.u, row, f.inputs))
 	}
 	if err != nil {
 		return err
@@ -121,6 +126,7 @@ func (f *file) lacks(time float64) *role {
 	return nil
 }
 
+// readTime returns a row's time, or NaN. ROS 2 has the nanoseconds of a stamp in a column of their own.
 func (f *file) readTime(row table.Row) (float64, error) {
 	if f.time.column == absent {
 		f.counted++
@@ -164,6 +170,7 @@ func (f *file) readCells(dst []float64, row table.Row, roles []*role) (err error
 	return nil
 }
 
+// keep appends the row in hand.
 func (f *file) keep(time float64) {
 	if f.newTrial {
 		f.Trials = append(f.Trials, Trial{Group: f.group(), First: f.Rows()})

@@ -23,7 +23,8 @@ func ReadGrid(path, content string, n int) ([][]float64, error) {
 			return grid, nil
 		}
 		if err == nil {
-			err = &document.Error{Source: path, Message: fmt.Sprintf("it has %d rows of %d numbers, and needs %d rows of %[3]d", len(grid), len(grid[0]), n)}
+			err = &document.Error{Source: path,
+				Message: fmt.Sprintf("it has %d rows of %d numbers, and needs %d rows of %[3]d", len(grid), len(grid[0]), n)}
 		}
 		if first == nil {
 			first = err
@@ -61,7 +62,8 @@ func gridOf(path, content string, separator byte, n int) (grid [][]float64, err 
 	indexed := len(rows) == n && len(rows[0].Cells) == n+1 && (counts(index) || !slices.ContainsFunc(index, isNumber))
 	for _, row := range rows {
 		if len(row.Cells) != len(rows[0].Cells) {
-			return nil, r.Errorf(row.Line, "", "the row has %d cells and the first has %d; make them equally long", len(row.Cells), len(rows[0].Cells))
+			return nil, r.Errorf(row.Line, "", "the row has %d cells and the first has %d; make them equally long",
+				len(row.Cells), len(rows[0].Cells))
 		}
 		var values []float64
 		for column, cell := range row.Cells {
@@ -70,7 +72,8 @@ func gridOf(path, content string, separator byte, n int) (grid [][]float64, err 
 			}
 			value, err := numbers.Parse(cell)
 			if err != nil {
-				return nil, r.Errorf(row.Line, strconv.Itoa(column+1), "%q is not a plain number; write it with a decimal point", text.Shorten(cell))
+				return nil, r.Errorf(row.Line, strconv.Itoa(column+1), "%q is not a plain number; write it with a decimal point",
+					text.Shorten(cell))
 			}
 			values = append(values, value)
 		}

@@ -88,7 +88,8 @@ func (n *Numbers) Plain(cell string) (string, error) {
 	if reads(cell, mark) {
 		return plain(cell, mark), nil
 	}
-	return "", errors.New("it is not a number with the file's decimal mark (" + string(mark) + "); correct it, or leave it empty for a gap")
+	return "", errors.New("it is not a number with the file's decimal mark (" + string(mark) + "); correct it, or " +
+		"leave it empty for a gap")
 }
 
 // Parse reads a cell, which may be NaN or infinite.

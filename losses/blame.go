@@ -88,6 +88,8 @@ func (w *witness) blameOps() string {
 			return fmt.Sprintf("the game's terms, from its Bind or a parameterisation: %v", wrong)
 		case id > afterErrors:
 			return fmt.Sprintf("the loss: %v", wrong)
+		case w.task.game.Predictor == nil:
+			return fmt.Sprintf("pace's own prediction model: %v; please report it, and try the engine unrolled", wrong)
 		}
 		return fmt.Sprintf("the prediction model: %v", wrong)
 	}

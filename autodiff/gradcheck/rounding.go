@@ -10,8 +10,10 @@ import (
 
 const (
 	// singleReach is the largest gap, as a share of the gradient's size, that is put down to float32.
-	// It is about a thousand of that format's roundings.
-	singleReach = 1e-4
+	// A prediction error is a small difference of states, and so loses about four of that format's seven digits.
+	singleReach = 1e-3
+	// vagueReach is the same where the entries themselves show no sign of a format.
+	vagueReach = 1e-5
 	// singleDigits is the fewest digits that show a number to be a float32 and not just a short decimal.
 	singleDigits = 7
 )
@@ -30,10 +32,10 @@ func (p Problem) roundingMistake(entries []Entry, s scales) string {
 	}
 	switch {
 	case gap <= singleReach && digits >= singleDigits && all(p.Gradient, isSingle):
-		return "float32 rounding: the entries are in single precision, and right to that; use float64, " + cure
+		return "float32 rounding: the entries are in single precision, which can explain a gap this small; use float64, " + cure
 	case digits >= 3 && digits < singleDigits && all(entries, cutOff):
 		return fmt.Sprintf("rounding: the entries have only %d digits, and those are right; keep more, %s", digits, cure)
-	case gap <= singleReach/10:
+	case gap <= vagueReach:
 		return fmt.Sprintf("lost precision, as from float32 or a solver's tolerance: the gap is only %.0e of the "+
 			"gradient's size; compute more precisely, %s", gap, cure)
 	}

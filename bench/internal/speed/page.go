@@ -94,13 +94,14 @@ func (r *Result) addTimes(page *report.Page, cells []*Cell) {
 func (r *Result) addRatios(page *report.Page, cells []*Cell) {
 	var ratios []float64
 	for ofCase := range slices.Chunk(cells, len(r.settings.Engines)) {
-		if ad, byHand := measured(ofCase, "implicit"), measured(ofCase, "analytic"); len(ad) > 0 && len(byHand) > 0 {
+		ad, byHand := measured(ofCase, "implicit"), measured(ofCase, "analytic")
+		if len(ad) > 0 && len(byHand) > 0 && r.steady(ad[0], byHand[0]) {
 			ratios = append(ratios, ad[0].Warm.Median/byHand[0].Warm.Median)
 		}
 	}
 	if len(ratios) > 0 {
-		page.Textf("AD (implicit) takes from %s to %s times as long as analytic.",
-			report.Short(slices.Min(ratios)), report.Short(slices.Max(ratios)))
+		page.Textf("In %s with steady times, AD (implicit) takes from %.2g to %.2g times as long as analytic.",
+			report.Count(len(ratios), "case"), slices.Min(ratios), slices.Max(ratios))
 	}
 	var errors []string
 	for _, engine := range r.settings.Engines {

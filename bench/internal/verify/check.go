@@ -51,7 +51,7 @@ type Judgement struct {
 type Case struct {
 	// Loss is the value that is differentiated.
 	Loss float64 `json:"loss"`
-	// Reference is what each gap is from: analytic, or differences for a model that analytic does not cover.
+	// Reference is what each gap is from: analytic, or differences where analytic is left out or fails.
 	Reference string `json:"reference"`
 	// Engines has the verdict on each engine, by its name.
 	Engines map[string]*Judgement `json:"engines"`
@@ -75,7 +75,7 @@ func checkCase(ctx context.Context, problem losses.Problem, theta []float64, arr
 	}
 	flat := func(gradient []float64) []float64 { return slices.Concat(arrange(gradient)...) }
 	c := &Case{Engines: map[string]*Judgement{}}
-	if analytic := findings[slices.Index(names, "analytic")]; analytic.Gradient != nil {
+	if analytic := findings[slices.Index(names, "analytic")]; analytic.Gradient != nil && analytic.Verdict != gradcheck.Fail {
 		c.Loss, c.Reference, c.reference = analytic.Loss, "analytic", flat(analytic.Gradient)
 	} else if i := slices.IndexFunc(findings, func(f losses.Finding) bool { return f.OfGradient.Entries != nil }); i >= 0 {
 		differences := make([]float64, len(theta))

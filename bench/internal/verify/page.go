@@ -51,7 +51,7 @@ func (c *WindowCheck) Page(name string) (Result, *report.Page) {
 		}
 		addCase(page, cases[i])
 		switch gradient := cases[i].Engines["implicit"].Gradient; {
-		case gradient == nil:
+		case gradient == nil || cases[i].Engines["implicit"].verdict == gradcheck.Fail:
 		case c.window.input(key).symmetric:
 			page.Textf("The symmetric G with dL = tr(G d%s) is %s.", key, report.Matrix(gradient, report.Long))
 		default:

@@ -13,16 +13,19 @@ type route struct{ from, to []int }
 
 // routed returns the linear op that follows routes. Its gradient follows them backward.
 func routed(routes ...route) Op {
-	follow := func(out []float64, in [][]float64) error {
+	follow := func(out []float64, in [][]float64) {
 		for input, r := range routes {
 			addIndexed(out, r.to, in[input], r.from)
 		}
-		return nil
 	}
 	return Op{
-		Forward: follow,
+		Forward: func(out []float64, in [][]float64) error {
+			follow(out, in)
+			return nil
+		},
 		Tangent: func(outTangent []float64, inTangents [][]float64, _ []float64, _ [][]float64) error {
-			return follow(outTangent, inTangents)
+			follow(outTangent, inTangents)
+			return nil
 		},
 		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
 			for input, r := range routes {

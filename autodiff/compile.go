@@ -103,7 +103,9 @@ func prune(nodes, wrt gorgonia.Nodes) error {
 }
 
 // ordered lists the unseen nodes under roots, each after its children.
-func ordered(roots gorgonia.Nodes, seen map[*gorgonia.Node]bool, children func(*gorgonia.Node) gorgonia.Nodes) (order gorgonia.Nodes) {
+func ordered(
+	roots gorgonia.Nodes, seen map[*gorgonia.Node]bool, children func(*gorgonia.Node) gorgonia.Nodes,
+) (order gorgonia.Nodes) {
 	var visit func(*gorgonia.Node)
 	visit = func(node *gorgonia.Node) {
 		if seen[node] {

@@ -46,7 +46,8 @@ func (p Problem) alongLine(estimates []diff.Estimate, entries []Entry) (result l
 	size = max(size, math.SmallestNonzeroFloat64)
 	result.steps = p.walk(direction, slope, size)
 
-	clean := slices.DeleteFunc(slices.Clone(result.steps), func(s Step) bool { return s.Remainder <= aboveNoise*result.noise })
+	lostInNoise := func(s Step) bool { return s.Remainder <= aboveNoise*result.noise }
+	clean := slices.DeleteFunc(slices.Clone(result.steps), lostInNoise)
 	if len(clean) >= orderSpan {
 		last := clean[len(clean)-1]
 		result.order = orderOf(clean[len(clean)-orderSpan], last)
@@ -68,7 +69,8 @@ func (p Problem) alongLine(estimates []diff.Estimate, entries []Entry) (result l
 	if err != nil {
 		result.forwardFailure = fmt.Sprintf("the forward derivative fails: %v", err)
 	} else if !(math.Abs(forward-slope) <= allowed) {
-		result.forwardFailure = fmt.Sprintf("forward mode gives %.9g along a direction, and the gradient %.9g", forward, slope)
+		result.forwardFailure = fmt.Sprintf("forward mode gives %.9g along a direction, and the gradient %.9g",
+			forward, slope)
 	}
 	return result
 }

@@ -32,7 +32,8 @@ func (p Problem) roundingMistake(entries []Entry, s scales) string {
 	}
 	switch {
 	case gap <= singleReach && digits >= singleDigits && all(p.Gradient, isSingle):
-		return "float32 rounding: the entries are in single precision, which can explain a gap this small; use float64, " + cure
+		return "float32 rounding: the entries are in single precision, which can explain a gap this small; " +
+			"use float64, " + cure
 	case digits >= 3 && digits < singleDigits && all(entries, cutOff):
 		return fmt.Sprintf("rounding: the entries have only %d digits, and those are right; keep more, %s", digits, cure)
 	case gap <= vagueReach:

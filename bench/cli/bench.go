@@ -25,8 +25,10 @@ func (a *app) bench() *cobra.Command {
 	c := a.command(&cobra.Command{
 		Use:   "bench",
 		Short: "Measure each engine's time, allocations and error, over size, history and parameters",
-		Long: "Measure each engine's time, allocations and error: over --sizes at --history, and over --histories at --size.\n" +
-			"It also times an agent's whole step. It runs on one thread, for a few minutes by default.",
+		Long: "Measure each engine's time, allocations and error: over --sizes at --history, " +
+			"and over --histories at --size.\n" +
+			"It also times Jacobians, gradients to every input, and an agent's whole step.\n" +
+			"It runs on one thread, for a few minutes by default.",
 		Example: "  pace bench --sizes 2,4,12 --histories 15 --engines implicit,analytic --step-sizes 4 --out speed",
 	}, 0, 0, func(ctx context.Context, _ []string) error {
 		if err := checkBench(&settings); err != nil {
@@ -57,7 +59,8 @@ func (a *app) bench() *cobra.Command {
 	flags.IntSliceVar(&settings.Histories, "histories", settings.Histories, "the histories")
 	flags.IntVar(&settings.Size, "size", settings.Size, "the states while the history varies")
 	flags.IntVar(&settings.History, "history", settings.History, "the history while the states vary")
-	flags.IntSliceVar(&settings.StepSizes, "step-sizes", settings.StepSizes, "the states at which an agent's step is timed")
+	flags.IntSliceVar(&settings.StepSizes, "step-sizes", settings.StepSizes,
+		"the states at which an agent's step is timed")
 	flags.IntSliceVar(&settings.Horizons, "horizons", settings.Horizons, "the steps over which a nonlinear game is timed")
 	flags.BoolVar(&nonlinear, "nonlinear", false, "time the nonlinear games alone, which takes seconds")
 	flags.StringSliceVar(&settings.Learn, "learn", settings.Learn, "the parameterisations")
@@ -87,7 +90,8 @@ func checkBench(s *speed.Settings) error {
 	for _, steps := range s.Horizons {
 		err = cmp.Or(err, between("horizons", steps, speed.ShortestHorizon, speed.LongestHorizon))
 	}
-	if n := slices.Max(append([]int{1}, s.StepSizes...)); err == nil && limits.CheckMemory(4*limits.StackBytes(n, n, s.History, n, "")) != nil {
+	n := slices.Max(append([]int{1}, s.StepSizes...))
+	if err == nil && limits.CheckMemory(4*limits.StackBytes(n, n, s.History, n, "")) != nil {
 		err = usagef("an agent's step at n = %d and N = %d would pass the memory limit; lower --step-sizes", n, s.History)
 	}
 	return errors.Join(err, among("learn", s.Learn, catalog.Parameterisations.Names()),
@@ -114,7 +118,8 @@ func exportWorkloads(path string, settings speed.Settings) error {
 			work, err = speed.NewWorkload(speed.Case{States: shape[0], History: shape[1], Learn: "full"})
 		}
 		if err == nil {
-			err = folder.JSON(fmt.Sprintf("window-n%d-N%d.json", shape[0], shape[1]), verify.WindowOf(work.Stack, lsq.Matrix(work.Weights, work.Theta)))
+			window := verify.WindowOf(work.Stack, lsq.Matrix(work.Weights, work.Theta))
+			err = folder.JSON(fmt.Sprintf("window-n%d-N%d.json", shape[0], shape[1]), window)
 		}
 	}
 	return err

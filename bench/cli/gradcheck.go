@@ -58,16 +58,21 @@ func (a *app) gradcheck() *cobra.Command {
 		return err
 	})
 	c.Flags().StringVar(&flags.against, "against", "", "judge the gradient in this JSON or CSV `file`")
-	c.Flags().StringSliceVar(&flags.wrt, "wrt", nil, "a window's `keys` to take gradients to: "+strings.Join(verify.Keys(), ", "))
-	c.Flags().Float64Var(&flags.tolerance, "tolerance", 1e-6, "the relative error that --against allows; about 1e-3 for float32")
+	c.Flags().StringSliceVar(&flags.wrt, "wrt", nil,
+		"a window's `keys` to take gradients to: "+strings.Join(verify.Keys(), ", "))
+	c.Flags().Float64Var(&flags.tolerance, "tolerance", 1e-6,
+		"the relative error that --against allows; about 1e-3 for float32")
 	c.Flags().IntVar(&flags.samples, "samples", defaultSamples, "the number of times along the run")
 	windowsFlag(c, &flags.windows)
 	return c
 }
 
-func (a *app) checkWindow(ctx context.Context, source scenario.Source, flags gradcheckFlags) (_ verify.Result, _ *report.Page, err error) {
+func (a *app) checkWindow(
+	ctx context.Context, source scenario.Source, flags gradcheckFlags,
+) (_ verify.Result, _ *report.Page, err error) {
 	if flags.windows != "" || !(flags.tolerance > 0 && flags.tolerance < 1) {
-		return verify.Result{}, nil, usagef("with a window, --tolerance must lie between 0 and 1, and there is no run for --export-windows")
+		return verify.Result{}, nil, usagef(
+			"with a window, --tolerance must lie between 0 and 1, and there is no run for --export-windows")
 	}
 	window, err := verify.ReadWindow(source)
 	if err == nil {
@@ -103,9 +108,12 @@ func checkKeys(keys []string, window *verify.Window) error {
 	return among("wrt", keys, verify.Keys())
 }
 
-func (a *app) checkScenario(ctx context.Context, source scenario.Source, flags gradcheckFlags) (_ verify.Result, _ *report.Page, err error) {
+func (a *app) checkScenario(
+	ctx context.Context, source scenario.Source, flags gradcheckFlags,
+) (_ verify.Result, _ *report.Page, err error) {
 	if flags.against != "" {
-		return verify.Result{}, nil, usagef("--against needs one window; export some with --export-windows, and compute your gradient for one")
+		return verify.Result{}, nil, usagef(
+			"--against needs one window; export some with --export-windows, and compute your gradient for one")
 	}
 	if len(flags.wrt) > 0 {
 		return verify.Result{}, nil, usagef("--wrt names the keys of a window; a scenario is checked in all of its unknowns")
@@ -136,7 +144,9 @@ func (a *app) checkScenario(ctx context.Context, source scenario.Source, flags g
 		return sample.Export(folder)
 	})
 	if s.Nonlinear != nil {
-		watch = verify.NonlinearSampler(ctx, s, flags.samples, func(sample verify.Sample) { samples = append(samples, sample) })
+		watch = verify.NonlinearSampler(ctx, s, flags.samples, func(sample verify.Sample) {
+			samples = append(samples, sample)
+		})
 	}
 	run, err := loop.Run(ctx, s, loop.Options{Watch: watch})
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 
 const barsNote = " The bars span the quartiles of the repeats."
 
-// panel plots each engine's warm times against x. It reports false if they all lie at one x, where there is no curve to see.
+// panel plots each engine's warm times against x. It reports false if they all lie at one x, and so show no curve.
 func (r *Result) panel(title, axis string, cells []*Cell, x func(*Cell) float64) (report.Panel, bool) {
 	panel := report.Panel{Title: title, XLabel: axis, YLabel: "time (s)", LogX: true, LogY: true}
 	for i, engine := range r.settings.Engines {

@@ -39,7 +39,8 @@ func (r *Result) Page() *report.Page {
 		page.Heading("The gradient to every entry of A, both B, R and Q")
 		r.addTimes(page, r.InputGradients)
 		r.addRatios(page, r.InputGradients)
-		r.addScan(page, "inputs-by-states", "One warm gradient to every input against the states.", r.InputGradients, byStates)
+		r.addScan(page, "inputs-by-states", "One warm gradient to every input against the states.",
+			r.InputGradients, byStates)
 	}
 	if len(r.Steps) > 0 {
 		r.addSteps(page)

@@ -61,7 +61,10 @@ func NewWorkload(c Case) (*Workload, error) {
 		return nil, err
 	}
 	peer := game.Players[1]
-	w := &Workload{random: testgame.New(c.States), x: make([]float64, c.States), nashGain: matrix.Flat(nash.K[0]), gain: matrix.Flat(nash.K[0])}
+	w := &Workload{
+		random: testgame.New(c.States), x: make([]float64, c.States),
+		nashGain: matrix.Flat(nash.K[0]), gain: matrix.Flat(nash.K[0]),
+	}
 	if w.Weights, err = catalog.Parameterisations.Get(c.Learn)(matrix.Sym(peer.Q)); err != nil {
 		return nil, err
 	}
@@ -123,7 +126,8 @@ func (w *Workload) reference() ([]float64, error) {
 			return nil, err
 		}
 		e := matrix.AddScaled(column(next), 1, matrix.Mul(phi, matrix.AddScaled(errs[i], -1, column(x))))
-		errs = append(errs, matrix.AddScaled(matrix.AddScaled(e, -1, matrix.Mul(g, model.OtherB, column(u))), 1, matrix.Mul(push, solutions[i].K[0], column(x))))
+		e = matrix.AddScaled(e, -1, matrix.Mul(g, model.OtherB, column(u)))
+		errs = append(errs, matrix.AddScaled(e, 1, matrix.Mul(push, solutions[i].K[0], column(x))))
 	}
 	costate, total := mat.NewDense(n, 1, nil), mat.NewDense(n, n, nil)
 	for i := samples - 2; i >= 0; i-- {

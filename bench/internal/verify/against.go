@@ -18,7 +18,8 @@ func ReadGradient(path string, n int) (scenario.Matrix, error) {
 		return nil, err
 	}
 	var grid scenario.Matrix
-	if start := strings.TrimSpace(content); strings.HasPrefix(start, "{") || strings.HasPrefix(start, "[") || strings.HasSuffix(path, ".json") {
+	start := strings.TrimSpace(content)
+	if strings.HasPrefix(start, "{") || strings.HasPrefix(start, "[") || strings.HasSuffix(path, ".json") {
 		grid, err = readJSON(path, content)
 	} else {
 		grid, err = table.ReadGrid(path, content, n)
@@ -29,7 +30,8 @@ func ReadGradient(path string, n int) (scenario.Matrix, error) {
 	if flat := slices.Concat(grid...); len(flat) == n*n && (len(grid) == n || len(grid) == 1 || len(grid) == n*n) {
 		return slices.Collect(slices.Chunk(flat, n)), nil
 	}
-	return nil, &document.Error{Source: path, Message: fmt.Sprintf("it has %d rows of %d numbers; give the gradient with respect to Q, %d rows of %[3]d", len(grid), len(grid[0]), n)}
+	return nil, &document.Error{Source: path, Message: fmt.Sprintf(
+		"it has %d rows of %d numbers; give the gradient with respect to Q, %d rows of %[3]d", len(grid), len(grid[0]), n)}
 }
 
 func readJSON(path, content string) (scenario.Matrix, error) {

@@ -62,7 +62,9 @@ type Case struct {
 }
 
 // checkCase holds every engine against differences. arrange gives a gradient of θ the shape that it is reported in.
-func checkCase(ctx context.Context, problem losses.Problem, theta []float64, arrange func([]float64) scenario.Matrix) (*Case, error) {
+func checkCase(
+	ctx context.Context, problem losses.Problem, theta []float64, arrange func([]float64) scenario.Matrix,
+) (*Case, error) {
 	names := catalog.Engines.Names()
 	engines := make([]losses.Engine, len(names))
 	for i, name := range names {
@@ -75,7 +77,8 @@ func checkCase(ctx context.Context, problem losses.Problem, theta []float64, arr
 	}
 	flat := func(gradient []float64) []float64 { return slices.Concat(arrange(gradient)...) }
 	c := &Case{Engines: map[string]*Judgement{}}
-	if analytic := findings[slices.Index(names, "analytic")]; analytic.Gradient != nil && analytic.Verdict != gradcheck.Fail {
+	analytic := findings[slices.Index(names, "analytic")]
+	if analytic.Gradient != nil && analytic.Verdict != gradcheck.Fail {
 		c.Loss, c.Reference, c.reference = analytic.Loss, "analytic", flat(analytic.Gradient)
 	} else if i := slices.IndexFunc(findings, func(f losses.Finding) bool { return f.OfGradient.Entries != nil }); i >= 0 {
 		differences := make([]float64, len(theta))

@@ -139,7 +139,8 @@ func RunPage(name string, samples []Sample) (Result, *report.Page) {
 
 	// An engine has a column if it has a gap to show.
 	engines := slices.DeleteFunc(catalog.Engines.Names(), func(engine string) bool {
-		return !slices.ContainsFunc(samples, func(s Sample) bool { return s.Engines[engine].Gap != nil && engine != s.Reference })
+		hasGap := func(s Sample) bool { return s.Engines[engine].Gap != nil && engine != s.Reference }
+		return !slices.ContainsFunc(samples, hasGap)
 	})
 	table := page.Table(slices.Concat([]string{"t", "agent", "loss"}, engines, []string{"verdict"})...)
 	table.Keys = 3

@@ -45,7 +45,9 @@ func (l *Live) direction(objective *losses.Objective, theta, scale []float64) []
 
 // slopesAlong compares the gradient, and the Jacobian of the one-step errors, with differences over a step.
 // Neither is resolved where the model has no solution on one side.
-func slopesAlong(objective *losses.Objective, theta, step, gradient []float64, linear *losses.Linearization) ([2]slope, error) {
+func slopesAlong(
+	objective *losses.Objective, theta, step, gradient []float64, linear *losses.Linearization,
+) ([2]slope, error) {
 	var ofLoss, ofErrors diff.Stencil
 	moved := make([]float64, len(theta))
 	for place := range ofLoss {
@@ -53,7 +55,7 @@ func slopesAlong(objective *losses.Objective, theta, step, gradient []float64, l
 		loss, lossErr := objective.Loss(moved)
 		forecast, err := objective.Forecast(moved, false)
 		if lossErr != nil || err != nil {
-			return [2]slope{}, nil
+			return [2]slope{}, nil //nolint:nilerr // The edge of the domain is no fault, and these count as skipped.
 		}
 		ofLoss[place], ofErrors[place] = []float64{loss}, slices.Clone(forecast.Steps)
 	}

@@ -52,7 +52,8 @@ func IsWindow(source scenario.Source) bool {
 func ReadWindow(source scenario.Source) (*Window, error) {
 	root := source.Tree.Root()
 	root.Format(windowFormat)
-	root.Only("format", "a", "dt", "integrator", "b_self", "b_peer", "r_peer", "cross_peer", "q", "history", "x", "u_self", "k_self")
+	root.Only("format", "a", "dt", "integrator", "b_self", "b_peer", "r_peer", "cross_peer", "q",
+		"history", "x", "u_self", "k_self")
 	w := &Window{Format: windowFormat, A: scenario.ReadPlant(root.Get("a"), limits.LearningStates)}
 	n := len(w.A)
 	w.BSelf, w.BPeer = scenario.ReadInputs(root.Get("b_self"), n), scenario.ReadInputs(root.Get("b_peer"), n)
@@ -61,10 +62,13 @@ func ReadWindow(source scenario.Source) (*Window, error) {
 	}
 	m := len(w.BSelf[0])
 	w.Dt = root.Get("dt").Need("the sample time").Positive(0)
-	w.Integrator = root.Get("integrator").Need("exact or euler, since the loss depends on it").Choice("exact", catalog.Integrators.Names())
-	w.RPeer, w.CrossPeer = scenario.ReadInputWeight(root.Get("r_peer"), len(w.BPeer[0])), scenario.ReadSymmetric(root.Get("cross_peer"), m)
+	w.Integrator = root.Get("integrator").Need("exact or euler, since the loss depends on it").
+		Choice("exact", catalog.Integrators.Names())
+	w.RPeer = scenario.ReadInputWeight(root.Get("r_peer"), len(w.BPeer[0]))
+	w.CrossPeer = scenario.ReadSymmetric(root.Get("cross_peer"), m)
 	w.Q = scenario.ReadSymmetric(root.Get("q").Need("the estimate of the peer's Q"), n)
-	if w.X = root.Get("x").Need("a row of states for each sample").Matrix(document.Any, n); len(w.X) < 2 || len(w.X) > limits.History {
+	w.X = root.Get("x").Need("a row of states for each sample").Matrix(document.Any, n)
+	if len(w.X) < 2 || len(w.X) > limits.History {
 		root.Get("x").Failf("it has %d rows, and needs from 2 to the limit of %d", len(w.X), limits.History)
 	}
 	w.History = root.Get("history").Count(len(w.X), len(w.X), limits.History)
@@ -112,7 +116,7 @@ func (w *Window) stackOf(game losses.Game) (*losses.Stack, error) {
 var errNoWindow = errors.New("a window cannot hold this model: it has one peer who best-responds in continuous time, " +
 	"with no target, drift, reference, delay, limit, n, discount or model of your own; leave out --export-windows")
 
-// windowAt copies a problem's stack, with the game's numbers at theta. It refuses where that would lose a part of the model.
+// windowAt copies a problem's stack, with the game's numbers at theta. It refuses to lose a part of the model.
 func windowAt(problem losses.Problem, theta []float64) (*Window, error) {
 	game, layout := problem.Stack.Game()
 	if model, _ := problem.Stack.Model(); model.B == nil || model.Plant.Integrator == losses.Discrete {
@@ -144,7 +148,8 @@ func windowAt(problem losses.Problem, theta []float64) (*Window, error) {
 	want, wantErr := stepErrors(problem, theta)
 	got, gotErr := stepErrors(copied, values)
 	const sameErrors = 1e-9 // as a share of the states, whose differences they are
-	if wantErr != nil || gotErr != nil || floats.Distance(got, want, math.Inf(1)) > sameErrors*kernel.MaxAbs(slices.Concat(w.X...)) {
+	allowed := sameErrors * kernel.MaxAbs(slices.Concat(w.X...))
+	if wantErr != nil || gotErr != nil || floats.Distance(got, want, math.Inf(1)) > allowed {
 		return nil, cmp.Or(wantErr, errNoWindow)
 	}
 	return w, nil
@@ -166,8 +171,9 @@ func stepErrors(problem losses.Problem, theta []float64) ([]float64, error) {
 func WindowOf(stack *losses.Stack, q mat.Matrix) *Window {
 	model, _ := stack.Model()
 	w := &Window{
-		Format: windowFormat, A: matrix.Rows(model.Plant.A), Dt: model.Plant.Dt, Integrator: catalog.Integrators.Names()[model.Plant.Integrator],
-		BSelf: matrix.Rows(model.OtherB), BPeer: matrix.Rows(model.B), RPeer: matrix.Rows(model.R), Q: matrix.Rows(q),
+		Format: windowFormat, A: matrix.Rows(model.Plant.A), Dt: model.Plant.Dt,
+		Integrator: catalog.Integrators.Names()[model.Plant.Integrator],
+		BSelf:      matrix.Rows(model.OtherB), BPeer: matrix.Rows(model.B), RPeer: matrix.Rows(model.R), Q: matrix.Rows(q),
 	}
 	if !matrix.IsNil(model.Cross) {
 		w.CrossPeer = matrix.Rows(model.Cross)

@@ -1,0 +1,26 @@
+package estimate
+
+import (
+	"math"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lqgames/pace/bench/internal/logs"
+)
+
+func TestAJumpIsFoundWhereverTheOriginLies(t *testing.T) {
+	const rows, jumpRow = 100, 60
+	for _, origin := range []float64{0, 1000, -1000} {
+		data := &logs.Data{States: 1}
+		for row := range rows {
+			data.Time, data.Trial = append(data.Time, 0.01*float64(row)), append(data.Trial, 0)
+			data.X = append(data.X, origin+math.Exp(-0.02*float64(row%jumpRow)))
+			data.Reference, data.Starts = append(data.Reference, origin), append(data.Starts, row == 0)
+		}
+		record := NewRecord(data, []string{"position"}, math.Inf(-1))
+		for row := range rows - 1 {
+			require.Equal(t, row+1 != jumpRow, record.leadsOn(row), "origin %v, row %d", origin, row)
+		}
+	}
+}

@@ -159,6 +159,16 @@ func TestAFitTellsARecedingHorizonFromAFixedOne(t *testing.T) {
 	}
 }
 
+func TestAFitFindsAnUnknownOfANonlinearPlant(t *testing.T) {
+	dragged := strings.NewReplacer("turn, push]", "turn, push - drag*speed^2]",
+		"parameters:\n", "parameters:\n  drag: {value: 0.3, guess: 0.1}\n").Replace(unicycle)
+	file, solved := write(t, "game.yaml", dragged), t.TempDir()
+	pace(t, 0, "solve", file, "--out", solved)
+	get := answer(t, 0, "fit", file, filepath.Join(solved, "trajectory.csv"))
+	require.InDelta(t, 0.3, get("unknowns.drag.estimate"), 1e-7)
+	require.InDelta(t, 1.5, get("unknowns.cruise.estimate"), 1e-7)
+}
+
 func TestNumberedColumnsAreTheStatesInOrderThoughSomeAreTheirNames(t *testing.T) {
 	file, out := write(t, "game.yaml", `
 parameters: {goal: {value: 2, guess: 1}}

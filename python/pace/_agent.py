@@ -77,7 +77,7 @@ class Agent:
         self._ask({"cost": plain(q)})
 
     def beliefs(self) -> Beliefs:
-        """Return the agent's estimates, and the gain that it plays or expects of each player."""
+        """Return the agent's estimates and health, and the gain that it plays or expects of each player."""
         reply = self._ask({"beliefs": True})
         del reply["id"]
         return build(Beliefs, reply)

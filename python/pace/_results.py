@@ -47,7 +47,8 @@ def _convert(value: Any, hint: Any) -> Any:
     if isinstance(value, dict):
         if container is dict:
             return {key: _convert(item, parts[1]) for key, item in value.items()}
-        kind: Any = hint if isinstance(hint, type) and issubclass(hint, Record) else Record
+        named = parts[0] if parts else hint  # as in `Health | None`
+        kind: Any = named if isinstance(named, type) and issubclass(named, Record) else Record
         return build(kind, value)
     if not isinstance(value, list):
         return value
@@ -108,6 +109,12 @@ class Solution(WithPlayers[Policy]):
     warnings: list[str]
 
 
+class Health(Record):
+    """An agent's verdict on its own learning: "learning", "holding" or "misfit", or "" if it has none."""
+    verdict: str
+    reason: str
+
+
 class RunPlayer(Player):
     """A player's cost, and how the others learned it. `u` and `estimates` have a row for each step."""
     q: Array
@@ -117,6 +124,7 @@ class RunPlayer(Player):
     gain_error: float | None
     parameters: list[Record]
     standard_errors: dict[str, float | None]
+    health: Health | None
     u: Array
     estimates: dict[str, Array]
 
@@ -239,5 +247,6 @@ class Belief(Player):
 class Beliefs(WithPlayers[Belief]):
     players: list[Belief]
     unknowns: dict[str, Unknown]
+    health: Health
     failed_solves: int
     last_failure: str | None

@@ -48,6 +48,13 @@ class Learning(unittest.TestCase):
                 x = x + DT * (A @ x + B @ (applied - left @ (x - goal)))
             np.testing.assert_allclose(np.array(right.beliefs().player("left").q_estimate), COSTS["left"], atol=1e-8)
 
+    def test_it_says_when_its_model_does_not_fit(self) -> None:
+        with pace.Agent(known_to("right"), "right") as right:
+            x = np.array([1.0, 0])
+            for i in range(400):
+                x = x + DT * (A @ x + B @ (right.step(x) + 3 * np.sin(0.05 * i)))
+            self.assertEqual(right.beliefs().health.verdict, "misfit")
+
     def test_a_bad_sample_raises_and_the_agent_goes_on(self) -> None:
         with pace.Agent("hri", "robot") as robot:
             for x, says in (([1, np.nan], "finite"), ([1, 2, 3], "length is 3")):

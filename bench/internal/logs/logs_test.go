@@ -66,6 +66,7 @@ func TestLogsAsPeopleSaveThemReadAsTheCleanOne(t *testing.T) {
 		"ROS, unstamped": withTimes("%time;field.header.stamp", "1700000000000000001;0", "1700000000250000001;0", "1700000000500000001;0"),
 		"ROS, from zero": withTimes("field.header.stamp", "0", "250000000", "500000000"),
 		"bagpy":          withTimes("Time;header.stamp.secs;header.stamp.nsecs", "7.8;7;750000000", "8.01;8;0", "8.3;8;250000000"),
+		"east":           withTimes("t", "2026-01-31T12:00:00Z", "2026-01-31T17:30:00.25+05:30", "2026-01-31T12:45:00.5+0045"),
 		"west":           withTimes("t", "2026-01-31T12:00:00Z", "2026-01-31T08:30:00.25-03:30", "2026-01-31T11:15:00.5-0045"),
 		"fenced":         "```csv\n" + clean + "```\n",
 		"ROS, capitals":  withTimes("FIELD.HEADER.STAMP", "0", "250000000", "500000000"),

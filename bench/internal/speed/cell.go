@@ -1,6 +1,7 @@
 package speed
 
 import (
+	"cmp"
 	"math"
 	"runtime"
 	"slices"
@@ -43,6 +44,8 @@ type Cell struct {
 	Build Timing `json:"build,omitzero"`
 	Cold  Timing `json:"cold,omitzero"`
 	Warm  Timing `json:"warm,omitzero"`
+	// Quickest is the least time of any one warm call. A short call is seldom interrupted, so it holds on a busy machine.
+	Quickest float64 `json:"quickest,omitzero"`
 	// Allocations and Bytes are of a warm derivative, and Error is its largest relative to the reference's size.
 	Allocations float64 `json:"allocations"`
 	Bytes       float64 `json:"bytes"`
@@ -90,6 +93,7 @@ func (c *Cell) repeat() error {
 			return err
 		}
 		total += seconds
+		c.Quickest = min(cmp.Or(c.Quickest, seconds), seconds)
 	}
 	c.warm = append(c.warm, total/count)
 	c.Build, c.Cold, c.Warm = timingOf(c.builds), timingOf(c.cold), timingOf(c.warm)

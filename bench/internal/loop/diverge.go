@@ -125,7 +125,7 @@ func (r *run) likelyCause() string {
 			return "the observer's gain is too high for these units. Lower learner.observer.gain"
 		case learner.Rate > 0:
 			return fmt.Sprintf("the rate %g is too high, or the first guesses too far off. "+
-				"Lower learner.rate, set learner.clip, or use the rule gauss-newton", learner.Rate)
+				"Lower learner.rate, set learner.clip, or use the rule concurrent", learner.Rate)
 		case learner.Method == "complete-info":
 			return "each agent takes its learning peer for an expert, so their errors can feed each other. " +
 				"Use the method pace"
@@ -135,5 +135,5 @@ func (r *run) likelyCause() string {
 		return "the plans do not hold the state. Lengthen the horizon, add a terminal cost, or try closer guesses"
 	}
 	return "the estimates gave gains that do not stabilise the sampled plant. " +
-		"Try closer guesses, a shorter dt, or under noise the rule kalman"
+		"Try closer guesses, a shorter dt, or the rule concurrent"
 }

@@ -113,7 +113,8 @@ func (o *objective) atTruth(s *scenario.Scenario) (*losses.Linearization, error)
 
 // newProbe watches the problem by which an agent learns about player k.
 func newProbe(s *scenario.Scenario, problem losses.Problem, k int) (_ *probe, err error) {
-	p := &probe{stack: problem.Stack, stride: max(problem.Stack.Cap()/4, s.Steps()/mostProbes, 1), excitation: map[int][]Excitation{}}
+	p := &probe{stack: problem.Stack, stride: max(problem.Stack.Cap()/4, s.Steps()/mostProbes, 1),
+		excitation: map[int][]Excitation{}}
 	if p.own, err = newObjective(s, problem); err != nil {
 		return nil, err
 	}
@@ -195,7 +196,8 @@ func (p *probe) summary(k, visibleAtEquilibrium int) (*DataSplit, error) {
 	for i, e := range p.excitation[k] {
 		p.excitation[k][i].Weakest = e.spectrum[max(visibleAtEquilibrium, 1)-1]
 	}
-	return &DataSplit{Split: identify.NewSplit(split, names), RateBound: Number(2 / p.steepest), Excitation: p.excitation[k]}, nil
+	return &DataSplit{Split: identify.NewSplit(split, names), RateBound: Number(2 / p.steepest),
+		Excitation: p.excitation[k]}, nil
 }
 
 // startProbes gives each player the probe of the loss by which it is learned. One loss for all needs only one.

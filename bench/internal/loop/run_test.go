@@ -44,8 +44,10 @@ func TestTable2(t *testing.T) {
 		times, deviations []float64
 	}{
 		{[]string{"hri-table2"}, []float64{4.28, 7.10, 6.20, 6.80}, []float64{22.76, 26.86, 23.97, 25.87}},
-		{[]string{"hri-table2", "learner.method=complete-info"}, []float64{6.19, 9.28, 8.14, 7.08}, []float64{23.67, 25.72, 25.70, 24.52}},
-		{[]string{"hri-table2", "learner.method=observer", "x0.0=-10"}, []float64{12.14, 19.09, 14.02, 15.18}, []float64{22.35, 126.34, 32.28, 45.93}},
+		{[]string{"hri-table2", "learner.method=complete-info"}, []float64{6.19, 9.28, 8.14, 7.08},
+			[]float64{23.67, 25.72, 25.70, 24.52}},
+		{[]string{"hri-table2", "learner.method=observer", "x0.0=-10"}, []float64{12.14, 19.09, 14.02, 15.18},
+			[]float64{22.35, 126.34, 32.28, 45.93}},
 		{[]string{"hri"}, []float64{4.23, 7.06, 6.16, 5.93}, nil},
 	} {
 		for i, p := range parameters(play(t, c.run[0], c.run[1:]...)) {
@@ -61,12 +63,14 @@ func TestEveryEngineGivesTheSameRun(t *testing.T) {
 	want := play(t, "hri", "duration=0.5")
 	for _, engine := range []string{"unrolled", "analytic", "adjoint", "numeric"} {
 		got := play(t, "hri", "duration=0.5", "learner.engine="+engine)
-		require.Less(t, matrix.Gap(matrix.FromRows(got.Players[0].QEstimate), matrix.FromRows(want.Players[0].QEstimate)), 1e-7, engine)
+		require.Less(t, matrix.Gap(matrix.FromRows(got.Players[0].QEstimate),
+			matrix.FromRows(want.Players[0].QEstimate)), 1e-7, engine)
 	}
 }
 
 func TestTheOraclePaysTheValueOfTheGame(t *testing.T) {
-	overrides := []string{"learner.method=oracle", "jump=null", "dt=1e-4", "duration=10", "players.0.cross={robot: 0.5}"}
+	overrides := []string{"learner.method=oracle", "jump=null", "dt=1e-4", "duration=10",
+		"players.0.cross={robot: 0.5}"}
 	nash, err := riccati.Nash(load(t, "hri", overrides...).Game(), nil)
 	require.NoError(t, err)
 	for k, player := range play(t, "hri", overrides...).Players {
@@ -78,16 +82,20 @@ func TestTheOraclePaysTheValueOfTheGame(t *testing.T) {
 // inUnits is hri with the position multiplied by p, and the velocity by v.
 func inUnits(p, v float64) []string {
 	return []string{
-		fmt.Sprintf("a.0.1=%g", p/v), fmt.Sprintf("players.*.b.1=%g", v/6), fmt.Sprintf("x0.0=%g", -10*p), fmt.Sprintf("jump.by.0=%g", 20*p),
-		fmt.Sprintf("players.0.q={diag: [%g, %g]}", 100/p/p, 25/v/v), fmt.Sprintf("players.1.q={diag: [%g, %g]}", 75/p/p, 50/v/v),
+		fmt.Sprintf("a.0.1=%g", p/v), fmt.Sprintf("players.*.b.1=%g", v/6), fmt.Sprintf("x0.0=%g", -10*p),
+		fmt.Sprintf("jump.by.0=%g", 20*p),
+		fmt.Sprintf("players.0.q={diag: [%g, %g]}", 100/p/p, 25/v/v),
+		fmt.Sprintf("players.1.q={diag: [%g, %g]}", 75/p/p, 50/v/v),
 		fmt.Sprintf("players.*.guess={diag: [%g, %g]}", 1/p/p, 1/v/v),
 	}
 }
 
 func TestGaussNewtonSettlesFastFromAnyGuessInAnyUnits(t *testing.T) {
 	for _, run := range [][]string{
-		{"hri"}, {"hri", "integrator=exact"}, {"hri", "x0=[-10, 15]"}, {"hri", "players.*.guess=1e8"}, {"hri", "players.0.guess=1e8"},
-		append([]string{"hri"}, inUnits(0.01, 0.01)...), append([]string{"hri"}, inUnits(1e6, 1e6)...), append([]string{"hri"}, inUnits(1e4, 1e-3)...),
+		{"hri"}, {"hri", "integrator=exact"}, {"hri", "x0=[-10, 15]"}, {"hri", "players.*.guess=1e8"},
+		{"hri", "players.0.guess=1e8"},
+		append([]string{"hri"}, inUnits(0.01, 0.01)...), append([]string{"hri"}, inUnits(1e6, 1e6)...),
+		append([]string{"hri"}, inUnits(1e4, 1e-3)...),
 		{"steering-printed", "players.0.guess=5", "players.1.guess=9.5"}, {"steering-printed", "players.*.guess=2e6"},
 		{"steering-printed", "players.*.guess=1e-6"}, {"carry"}, {"carry", "players.*.learn=cholesky"},
 	} {
@@ -120,7 +128,8 @@ func TestGaussNewtonHoldsStillAsTheStateDiesAway(t *testing.T) {
 func TestAHiddenPartStaysAtItsGuessAndIsReported(t *testing.T) {
 	for _, rule := range []string{gaussNewton, kalman} {
 		for _, learn := range []string{"players.*.learn=full", "players.*.learn=cholesky"} {
-			for _, player := range play(t, "hri", rule, learn, "duration=3", "players.*.guess=[[1e3, 30], [30, 1]]").Players {
+			for _, player := range play(t, "hri", rule, learn, "duration=3",
+				"players.*.guess=[[1e3, 30], [30, 1]]").Players {
 				require.InDelta(t, 30, player.QEstimate[0][1], 1e-6)
 				require.Less(t, max(*player.GainError, *player.VisibleError), 1e-6)
 				require.Equal(t, "Q[1,2]", player.AtEquilibrium.HiddenText())
@@ -134,9 +143,11 @@ func TestAHiddenPartStaysAtItsGuessAndIsReported(t *testing.T) {
 		}
 	}
 	// A guess that positivity does not allow gives way only as far as it must.
-	require.InDelta(t, 50, play(t, "hri", gaussNewton, "players.*.learn=full", "duration=1", "players.*.guess=[[900, 80], [80, 900]]").Players[0].QEstimate[0][1], 1e-3)
+	require.InDelta(t, 50, play(t, "hri", gaussNewton, "players.*.learn=full", "duration=1",
+		"players.*.guess=[[900, 80], [80, 900]]").Players[0].QEstimate[0][1], 1e-3)
 
-	player := play(t, "hri", kalman, "players.*.learn=full", "duration=10", "noise.process=[0, 0.002]", "players.*.guess=[[50, 10], [10, 50]]").Players[0]
+	player := play(t, "hri", kalman, "players.*.learn=full", "duration=10", "noise.process=[0, 0.002]",
+		"players.*.guess=[[50, 10], [10, 50]]").Players[0]
 	require.InDelta(t, 10, player.QEstimate[0][1], 1e-6)
 	require.Nil(t, player.StandardErrors["Q[1,2]"])
 	require.Less(t, *player.StandardErrors["Q[1,1]"], 1.0)
@@ -170,7 +181,8 @@ func TestTheRateBoundSeparatesShrinkingFromGrowingErrors(t *testing.T) {
 	// With one parameter and a peer that knows it all, the error is multiplied by 1 − rate·G in each step.
 	near := []string{"players.0.guess=2.000001", "players.1.guess=1", "learner.history=2", "duration=0.02"}
 	bound := *play(t, "steering", near...).Players[0].FromData.RateBound
-	require.InEpsilon(t, 1.999999, play(t, "steering", append(near, fmt.Sprintf("learner.rate=%g", bound))...).Players[0].Parameters[0].Estimate, 1e-9)
+	require.InEpsilon(t, 1.999999, play(t, "steering",
+		append(near, fmt.Sprintf("learner.rate=%g", bound))...).Players[0].Parameters[0].Estimate, 1e-9)
 }
 
 func TestDivergenceEndsTheRunWithItsTimeAndCause(t *testing.T) {
@@ -183,15 +195,16 @@ func TestDivergenceEndsTheRunWithItsTimeAndCause(t *testing.T) {
 
 func TestMemoryIsFlatInTheDuration(t *testing.T) {
 	var live []uint64
-	_, err := loop.Run(t.Context(), load(t, "hri", "duration=400"), loop.Options{Diagnose: true, Watch: func(row *loop.Row) error {
-		if row.Step == 4000 || row.Step == 39999 {
-			var stats runtime.MemStats
-			runtime.GC()
-			runtime.ReadMemStats(&stats)
-			live = append(live, stats.HeapAlloc)
-		}
-		return nil
-	}})
+	_, err := loop.Run(t.Context(), load(t, "hri", "duration=400"),
+		loop.Options{Diagnose: true, Watch: func(row *loop.Row) error {
+			if row.Step == 4000 || row.Step == 39999 {
+				var stats runtime.MemStats
+				runtime.GC()
+				runtime.ReadMemStats(&stats)
+				live = append(live, stats.HeapAlloc)
+			}
+			return nil
+		}})
 	require.NoError(t, err)
 	require.Less(t, live[1], live[0]+100_000, "3 bytes a step would show")
 }

@@ -78,7 +78,7 @@ func Run(s *scenario.Scenario, result *loop.Result, sketch *Sketch) *report.Page
 	unsettled := "not by " + report.Seconds(s.TimeOf(result.Steps))
 	addParameters(page, result, unsettled)
 	addUnknowns(page, result, unsettled)
-	addPlayers(page, result, unsettled)
+	addPlayers(page, s, result, unsettled)
 	addExcitation(page, s, result)
 	if drift := result.Drift; drift != nil && drift.Largest == 0 {
 		page.Textf("The agents' beliefs are equal at every step.")
@@ -90,7 +90,8 @@ func Run(s *scenario.Scenario, result *loop.Result, sketch *Sketch) *report.Page
 		return page
 	}
 	for _, figure := range []report.Figure{
-		sketch.Paths(s), sketch.Estimates(s), sketch.Unknowns(s), sketch.Errors(s, result.Drift != nil && result.Drift.Largest > visibleDrift),
+		sketch.Paths(s), sketch.Estimates(s), sketch.Unknowns(s),
+		sketch.Errors(s, result.Drift != nil && result.Drift.Largest > visibleDrift),
 		sketch.States(s), sketch.Inputs(s), excitationFigure(result),
 	} {
 		if len(figure.Panels) > 0 {
@@ -104,7 +105,8 @@ func noteAssumptions(page *report.Page, s *scenario.Scenario) {
 	var wrong []string
 	for _, name := range slices.Sorted(maps.Keys(s.Parameters)) {
 		if p := s.Parameters[name]; p.Assumed != nil && *p.Assumed != *p.Value {
-			wrong = append(wrong, fmt.Sprintf("%s = %s, where the world has %s", name, report.Long(*p.Assumed), report.Long(*p.Value)))
+			wrong = append(wrong, fmt.Sprintf("%s = %s, where the world has %s", name, report.Long(*p.Assumed),
+				report.Long(*p.Value)))
 		}
 	}
 	if wrong != nil {
@@ -148,16 +150,19 @@ func warnOfHidden(page *report.Page, result *loop.Result) {
 		switch data := p.FromData; {
 		case data == nil:
 		case len(data.Hidden) > structural:
-			page.Warnf("this run excites only %d of the %s of %s. Not seen: %s. Start elsewhere, or add jumps in other directions.",
+			page.Warnf("this run excites only %d of the %s of %s. Not seen: %s. Start elsewhere, "+
+				"or add jumps in other directions.",
 				data.Identifiable, report.Count(data.Parameters, "parameter"), p.Name, data.HiddenText())
 		case len(data.Hidden) < structural:
-			page.Notef("the others' gains changed while they learned, so this run shows %d more of the parameters of %s, "+
-				"though the weakest only %.0e times as strongly as the strongest.", structural-len(data.Hidden), p.Name, 1/data.Condition)
+			page.Notef("the others' gains changed while they learned, so this run shows %d more of the parameters "+
+				"of %s, though the weakest only %.0e times as strongly as the strongest.",
+				structural-len(data.Hidden), p.Name, 1/data.Condition)
 		}
 	}
 	if all := result.Together; all != nil && len(all.Hidden) > apart {
-		page.Warnf("at the equilibrium, the states show only %d of all %s, so the errors of those marked hidden need not fall. "+
-			"Hidden: %s. See `pace identify`.", all.Identifiable, report.Count(all.Parameters, "parameter"), all.HiddenText())
+		page.Warnf("at the equilibrium, the states show only %d of all %s, "+
+			"so the errors of those marked hidden need not fall. Hidden: %s. See `pace identify`.",
+			all.Identifiable, report.Count(all.Parameters, "parameter"), all.HiddenText())
 	}
 }
 
@@ -190,7 +195,8 @@ func addParameters(page *report.Page, result *loop.Result, unsettled string) {
 			others = append(others, name+" "+report.Or(rest[name], report.Short, "any"))
 		}
 		if others != nil {
-			page.Textf("Standard errors of the rule's own parameters for %s: %s.", player.Name, strings.Join(others, ", "))
+			page.Textf("Standard errors of the rule's own parameters for %s: %s.", player.Name,
+				strings.Join(others, ", "))
 		}
 	}
 }
@@ -217,14 +223,19 @@ func addUnknowns(page *report.Page, result *loop.Result, unsettled string) {
 	}
 }
 
-func addPlayers(page *report.Page, result *loop.Result, unsettled string) {
+func addPlayers(page *report.Page, s *scenario.Scenario, result *loop.Result, unsettled string) {
 	table := page.Table("player", "settles at", "final error", "gain error", "cost paid", "cost at Nash")
-	for _, p := range result.Players {
-		table.Add(p.Name, report.Or(p.SettleTime, report.Seconds, unsettled), report.Percent(p.FinalError),
-			report.Or(p.GainError, report.Percent, "-"), report.Or(p.Cost, report.Long, "-"), report.Or(p.NashCost, report.Long, "-"))
+	for k, p := range result.Players {
+		settles, finalError := "-", "-"
+		if loop.Estimated(s, k) {
+			settles, finalError = report.Or(p.SettleTime, report.Seconds, unsettled), report.Percent(p.FinalError)
+		}
+		table.Add(p.Name, settles, finalError, report.Or(p.GainError, report.Percent, "-"),
+			report.Or(p.Cost, report.Long, "-"), report.Or(p.NashCost, report.Long, "-"))
 	}
-	page.Textf("An estimate has settled once its error stays under 10 %%. The gain error compares the feedback gain that " +
-		"is expected of a player with its true one. The cost at Nash is what it would pay if all knew all from the start.")
+	page.Textf("An estimate has settled once its error stays under 10 %%. " +
+		"The gain error compares the feedback gain that is expected of a player with its true one. " +
+		"The cost at Nash is what it would pay if all knew all from the start.")
 }
 
 // addExcitation tells how much of each cost shows, and for a rule with a rate how large that may be.
@@ -237,7 +248,8 @@ func addExcitation(page *report.Page, s *scenario.Scenario, result *loop.Result)
 		}
 		bounds = append(bounds, report.Or(p.FromData.RateBound, report.Short, "any")+" for the cost of "+p.Name)
 		shown = append(shown, []string{
-			p.Name, fmt.Sprint(p.FromData.Parameters), fmt.Sprint(p.AtEquilibrium.Identifiable), fmt.Sprint(p.FromData.Identifiable),
+			p.Name, fmt.Sprint(p.FromData.Parameters), fmt.Sprint(p.AtEquilibrium.Identifiable),
+			fmt.Sprint(p.FromData.Identifiable),
 		})
 	}
 	if shown == nil {
@@ -250,7 +262,8 @@ func addExcitation(page *report.Page, s *scenario.Scenario, result *loop.Result)
 	})
 	for k := range s.Players {
 		if s.LearnerOf(k).Rule == "sgd" {
-			page.Textf("Near the true costs, sgd is stable for a rate under %s (the paper's Appendix B).", strings.Join(bounds, ", and "))
+			page.Textf("Near the true costs, sgd is stable for a rate under %s (the paper's Appendix B).",
+				strings.Join(bounds, ", and "))
 			return
 		}
 	}

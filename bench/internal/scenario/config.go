@@ -86,7 +86,8 @@ func (s *Scenario) learner(l Learner, k int, config agents.Config) agents.Learne
 	}
 }
 
-// firstEstimate returns the θ that player k's learner starts from. It reads the configuration alone, so it holds no truth.
+// firstEstimate returns the θ that player k's learner starts from. It reads the configuration alone, so it
+// holds no truth.
 func firstEstimate(config agents.Config, k int) (theta []float64) {
 	var unknowns []losses.Unknown
 	for j, player := range config.Players {
@@ -97,7 +98,8 @@ func firstEstimate(config agents.Config, k int) (theta []float64) {
 		if player.Weights != nil {
 			_, count := player.Weights.Dims()
 			theta = append(theta, make([]float64, count)...)
-			_ = player.Weights.Parameters(theta[len(theta)-count:], player.Guess) // The agent reports a guess that fails.
+			// The agent reports a guess that fails.
+			_ = player.Weights.Parameters(theta[len(theta)-count:], player.Guess)
 		}
 	}
 	for _, unknown := range append(unknowns, config.Unknowns...) {

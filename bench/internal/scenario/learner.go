@@ -12,7 +12,8 @@ import (
 	"github.com/lqgames/pace/bench/internal/text"
 )
 
-var learnerKeys = []string{"method", "rule", "rate", "options", "history", "engine", "loss", "floor", "clip", "clip_gradient", "schedule", "observer"}
+var learnerKeys = []string{"method", "rule", "rate", "options", "history", "engine", "loss", "floor", "clip",
+	"clip_gradient", "schedule", "observer"}
 
 // layers are the mappings that describe one learner, the most particular first.
 type layers []document.Value
@@ -54,7 +55,8 @@ func (s *Scenario) readLearners(root document.Value, purpose Purpose) {
 		return
 	}
 	for _, key := range common.Keys() {
-		if v := common.Get(key); v.FromOverride() && allOwn(func(v document.Value) document.Value { return v.Get(key) }) {
+		if v := common.Get(key); v.FromOverride() &&
+			allOwn(func(v document.Value) document.Value { return v.Get(key) }) {
 			v.Warnf("it has no effect, since all players have their own; set players.*.learner.%s", key)
 		}
 	}
@@ -134,10 +136,12 @@ func (s *Scenario) readLearner(l layers, used bool) Learner {
 // readOptions makes the rule once, to learn which settings it takes and whether it accepts them.
 func (s *Scenario) readOptions(learner *Learner, l layers, used bool) {
 	given, depth := l.get("options")
-	if inherited := l[min(depth, len(l)-1):].value("rule"); inherited.Given() && text.Fold(inherited.Text("")) != text.Fold(learner.Rule) {
+	inherited := l[min(depth, len(l)-1):].value("rule")
+	if inherited.Given() && text.Fold(inherited.Text("")) != text.Fold(learner.Rule) {
 		given = l[0].Get("options") // those of another rule do not carry over
 	}
-	options := catalog.RuleOptions{GivenRate: cmp.Or(learner.Rate, 1), Given: map[string]float64{}, Process: s.Noise.Process, Measurement: s.Noise.Measurement}
+	options := catalog.RuleOptions{GivenRate: cmp.Or(learner.Rate, 1), Given: map[string]float64{},
+		Process: s.Noise.Process, Measurement: s.Noise.Measurement}
 	catalog.Rules.Get(learner.Rule)(&options)
 	names := slices.Sorted(maps.Keys(options.Asked))
 	given.Only(names...)
@@ -169,7 +173,8 @@ func (s *Scenario) readOptions(learner *Learner, l layers, used bool) {
 		l.value("rule").Warnf("%s has no memory to average noise with; the rule concurrent has", learner.Rule)
 	}
 	if (learner.Rule == "concurrent" || learner.Rule == "kalman") && learner.Loss.Name != "mean-square" {
-		l.value("loss").Failf("the rule %s weighs errors by the noise, and uses no loss; choose another rule for this loss",
+		l.value("loss").Failf("the rule %s weighs errors by the noise, and uses no loss; "+
+			"choose another rule for this loss",
 			learner.Rule)
 	}
 }
@@ -193,7 +198,8 @@ func readLoss(v document.Value, states int) catalog.LossSettings {
 	switch loss.Name {
 	case "weighted":
 		weights := setting("weights", "a weight for each state")
-		if loss.Weights = weights.Vector(states); loss.Weights != nil && !(slices.Min(loss.Weights) >= 0 && slices.Max(loss.Weights) > 0) {
+		loss.Weights = weights.Vector(states)
+		if loss.Weights != nil && !(slices.Min(loss.Weights) >= 0 && slices.Max(loss.Weights) > 0) {
 			weights.Failf("no weight may be negative, and one must be positive")
 		}
 	case "huber":

@@ -26,7 +26,8 @@ func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 		return
 	}
 	if purpose == ForRun && len(items) == 1 && s.Unknowns() == nil {
-		v.Failf("a run needs two players or more, or an unknown parameter for one to learn; `pace solve` takes one player")
+		v.Failf("a run needs two players or more, or an unknown parameter for one to learn; " +
+			"`pace solve` takes one player")
 	}
 	var names []string
 	for k, item := range items {
@@ -49,7 +50,8 @@ func (s *Scenario) readPlayers(v document.Value, purpose Purpose) {
 	}
 	s.checkRoles(v, purpose)
 	if purpose == ForFit && !slices.ContainsFunc(s.Players, Player.Learned) && s.Unknowns() == nil {
-		v.Failf("no player has the key learn and no parameter a guess, so there is nothing to fit; add `learn: diagonal` to one")
+		v.Failf("no player has the key learn and no parameter a guess, so there is nothing to fit; " +
+			"add `learn: diagonal` to one")
 	}
 }
 
@@ -78,7 +80,8 @@ func ReadInputWeight(v document.Value, inputs int) Matrix {
 	if r == nil {
 		return matrix.Rows(eye)
 	}
-	if err := (riccati.Game{A: eye, Players: []riccati.Player{{B: eye, Q: eye, R: matrix.FromRows(r)}}}).Validate(); err != nil {
+	game := riccati.Game{A: eye, Players: []riccati.Player{{B: eye, Q: eye, R: matrix.FromRows(r)}}}
+	if err := game.Validate(); err != nil {
 		v.Failf("%v", err)
 	}
 	return r
@@ -91,7 +94,8 @@ func ReadSymmetric(v document.Value, n int) Matrix {
 		return nil
 	}
 	if i, j, found := matrix.Asymmetry(slices.Concat(m...), n); found {
-		v.Failf("it is not symmetric: row %d, column %d is %v and its mirror is %v; make them equal", i+1, j+1, m[i][j], m[j][i])
+		v.Failf("it is not symmetric: row %d, column %d is %v and its mirror is %v; make them equal", i+1, j+1, m[i][j],
+			m[j][i])
 	}
 	checkMirroredNames(v)
 	return m
@@ -104,7 +108,8 @@ func checkMirroredNames(v document.Value) {
 		for j, entry := range row[:i] {
 			names, mirrored := entry.Names(), m[j][i].Names()
 			if !slices.Equal(slices.Sorted(slices.Values(names)), slices.Sorted(slices.Values(mirrored))) {
-				v.Failf("it is not symmetric: row %d, column %d is %v and its mirror is %v; make them equal", i+1, j+1, entry, m[j][i])
+				v.Failf("it is not symmetric: row %d, column %d is %v and its mirror is %v; make them equal", i+1, j+1,
+					entry, m[j][i])
 			}
 		}
 	}
@@ -119,10 +124,12 @@ func (p *Player) readLearn(v document.Value, purpose Purpose, unknowns []string)
 	}
 	p.Learn = v.Get("learn").Choice(usual, append(catalog.Parameterisations.Names(), LearnNone))
 	if named && p.Learned() {
-		v.Get("learn").Failf("q has unknown parameters, which `learn: %s` would not use; write `learn: none`, or make them known", p.Learn)
+		v.Get("learn").Failf("q has unknown parameters, which `learn: %s` would not use; write `learn: none`, "+
+			"or make them known", p.Learn)
 	}
 	if named && v.Get("changes").Given() {
-		v.Get("changes").Failf("q has unknown parameters, which would have no true value after a change; use `learn: diagonal` or the like")
+		v.Get("changes").Failf("q has unknown parameters, which would have no true value after a change; " +
+			"use `learn: diagonal` or the like")
 	}
 	if purpose == ForFit && !p.Learned() {
 		p.Learn = ""
@@ -133,7 +140,8 @@ func (p *Player) readCost(v document.Value, purpose Purpose, unknowns []string, 
 	n := len(p.B)
 	p.Q = ReadSymmetric(v.Get("q"), n)
 	p.readLearn(v, purpose, unknowns)
-	if costless := ownLoop || purpose == ForFit || purpose == ForIdentify || purpose == ForRun && p.Gain != nil; !costless || !p.Learned() {
+	costless := ownLoop || purpose == ForFit || purpose == ForIdentify || purpose == ForRun && p.Fixed()
+	if !costless || !p.Learned() {
 		v.Get("q").Need("the player's state cost Q")
 	}
 	if p.Shape = readPositive(v.Get("shape"), n); p.Shape == nil {
@@ -150,7 +158,8 @@ func (p *Player) readCost(v document.Value, purpose Purpose, unknowns []string, 
 		}
 	} else {
 		if p.Guess = ReadSymmetric(guess, n); p.Guess != nil && matrix.MaxAbs(Sym(p.Guess)) == 0 {
-			guess.Failf("it is zero; give a positive guess, or one with a negative weight for a cost that may have any sign")
+			guess.Failf("it is zero; give a positive guess, or one with a negative weight for a cost that may " +
+				"have any sign")
 		}
 	}
 	if purpose == ForIdentify && p.Q == nil {
@@ -159,7 +168,8 @@ func (p *Player) readCost(v document.Value, purpose Purpose, unknowns []string, 
 	}
 	for _, item := range v.Get("changes").Items() {
 		item.Only("at", "q")
-		change := Change{At: item.Get("at").Need("the time in seconds").Positive(0), Q: ReadSymmetric(item.Get("q").Need("the new cost"), n)}
+		change := Change{At: item.Get("at").Need("the time in seconds").Positive(0),
+			Q: ReadSymmetric(item.Get("q").Need("the new cost"), n)}
 		if len(p.Changes) > 0 && change.At <= p.Changes[len(p.Changes)-1].At {
 			item.Get("at").Failf("it is not after the change before it; list the changes in order")
 		}
@@ -198,10 +208,12 @@ func (p *Player) checkForm(v document.Value) {
 		v.Get("guess").Failf("it has a negative eigenvalue, which `learn: cholesky` cannot express; use `learn: full`")
 	case p.Q == nil:
 	case !signed && !matrix.Semidefinite(Sym(p.Q)):
-		v.Get("q").Warnf("it has a negative eigenvalue, and estimates stay positive like their guess, so none can reach it; " +
+		v.Get("q").Warnf("it has a negative eigenvalue, and estimates stay positive like their guess, " +
+			"so none can reach it; " +
 			"give `guess` a negative weight, or make the weight a parameter with a guess")
 	case !expresses(p.Q):
-		v.Get("q").Warnf("no estimate under `learn: %s` equals this cost, so errors cover only the parameters that it has",
+		v.Get("q").Warnf("no estimate under `learn: %s` equals this cost, "+
+			"so errors cover only the parameters that it has",
 			p.Learn)
 	}
 }

@@ -43,13 +43,17 @@ func TestOtherSpellingsGiveTheSameScenario(t *testing.T) {
 	require.NoError(t, err)
 	variants := []string{"\ufeff" + plain, string(wide), string(wide[2:]), string(tabbed), "---\n" + plain + "...\n"}
 	for _, change := range [][2]string{
-		{"[[0, 1], [0, -0.2]]", `"[0 1; 0 -0.2]"`}, {"[[0, 1], [0, -0.2]]", "[0 1; 0 -0.2]"}, {"[[0, 1], [0, -0.2]]", "[0, 1; 0, −1/5]"},
-		{"[[0, 1], [0, -0.2]]", `"[[0. 1.]\n [0. -0.2]]"`}, {"[[100, 0], [0, 25]]", "{diag: [1e2, 25]}"}, {"[[0], [0.5]]", "[0, .5]"},
-		{"[[2]]", "2"}, {"[-10, 0]", "[[-10], [0]]"}, {"\n", "\r\n"}, {"\n", "\r"}, {"q:", "Q:"}, {"0.01", `"0.01"`}, {"ë", "\xeb"}, {": ", ":\u00a0"},
+		{"[[0, 1], [0, -0.2]]", `"[0 1; 0 -0.2]"`}, {"[[0, 1], [0, -0.2]]", "[0 1; 0 -0.2]"},
+		{"[[0, 1], [0, -0.2]]", "[0, 1; 0, −1/5]"},
+		{"[[0, 1], [0, -0.2]]", `"[[0. 1.]\n [0. -0.2]]"`}, {"[[100, 0], [0, 25]]", "{diag: [1e2, 25]}"},
+		{"[[0], [0.5]]", "[0, .5]"},
+		{"[[2]]", "2"}, {"[-10, 0]", "[[-10], [0]]"}, {"\n", "\r\n"}, {"\n", "\r"}, {"q:", "Q:"}, {"0.01", `"0.01"`},
+		{"ë", "\xeb"}, {": ", ":\u00a0"},
 	} {
 		variants = append(variants, strings.ReplaceAll(plain, change[0], change[1]))
 	}
-	variants = append(variants, strings.NewReplacer("- name", "- &first\n    name", "b: [[0], [0.5]], q", "<<: *first, r: 1, q").Replace(plain))
+	variants = append(variants, strings.NewReplacer("- name", "- &first\n    name", "b: [[0], [0.5]], q",
+		"<<: *first, r: 1, q").Replace(plain))
 	for _, content := range variants {
 		got, err := read(t, content)
 		require.NoError(t, err, content)
@@ -91,10 +95,12 @@ func TestAMistakeNamesItsLineKeyAndCure(t *testing.T) {
 }
 
 func TestOverrides(t *testing.T) {
-	s, err := read(t, plain, "players.robot.q.1.1=7", "players[0].r=null", "players.*.guess=3", "learner.loss=huber", "learner.loss.delta=2", "noise.process=0.1",
+	s, err := read(t, plain, "players.robot.q.1.1=7", "players[0].r=null", "players.*.guess=3", "learner.loss=huber",
+		"learner.loss.delta=2", "noise.process=0.1",
 		"learner.rule=adam", "learner.rate=1", "learner.options.beta1=0.5", "players.0.learner.rule=momentum", "players.0.peer_model.rate=9")
 	require.NoError(t, err)
-	require.Equal(t, []float64{7, 1, 3, 3, 2, 0.1}, []float64{s.Players[1].Q[1][1], s.Players[0].R[0][0], s.Players[0].Guess[1][1], s.Players[1].Guess[0][0], s.Learner.Loss.Delta, s.Noise.Process[1]})
+	require.Equal(t, []float64{7, 1, 3, 3, 2, 0.1}, []float64{s.Players[1].Q[1][1], s.Players[0].R[0][0],
+		s.Players[0].Guess[1][1], s.Players[1].Guess[0][0], s.Learner.Loss.Delta, s.Noise.Process[1]})
 	require.Equal(t, map[string]float64{"decay": 0.9, "nesterov": 0}, s.LearnerOf(0).Options)
 	require.Equal(t, []float64{9, 0.5}, []float64{s.Players[0].PeerModel.Rate, s.Players[0].PeerModel.Options["beta1"]})
 
@@ -142,7 +148,8 @@ func FuzzScenario(f *testing.F) {
 			require.ErrorAs(t, err, new(*document.Error))
 			return
 		}
-		for _, purpose := range []scenario.Purpose{scenario.ForSolve, scenario.ForIdentify, scenario.ForRun, scenario.ForFit} {
+		for _, purpose := range []scenario.Purpose{scenario.ForSolve, scenario.ForIdentify, scenario.ForRun,
+			scenario.ForFit} {
 			s, err := source.Read(purpose)
 			if err != nil {
 				require.ErrorAs(t, err, new(*document.Error))

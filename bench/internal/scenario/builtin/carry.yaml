@@ -22,4 +22,4 @@ dt: 0.01
 duration: 12
 jump: {every: 3, by: [1.5, 0.4]}  # a new goal
 
-learner: {history: 30}            # with no rule: gauss-newton, or kalman where there is noise
+learner: {history: 30}            # with no rule it is concurrent, which needs no rate

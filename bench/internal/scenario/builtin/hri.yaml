@@ -27,8 +27,8 @@ jump: {every: 2, by: [20, 0]}     # the target moves: added at 2 s, subtracted a
 # seed: 1
 
 learner:
-  method: pace                    # or complete-info, observer, oracle
-  rule: sgd                       # the paper's; gauss-newton and kalman need no rate
+  method: pace                    # or common, complete-info, observer, oracle
+  rule: sgd                       # the paper's; leave it out for the default, which needs no rate
   rate: 160
   history: 16                     # samples in the stack
   engine: implicit                # or unrolled, analytic, adjoint, numeric

@@ -114,7 +114,7 @@ def runs(programs: Programs) -> None:
 
 def bench(binary: str, sizes: str, history: int, engines: str, *more: str) -> Any:
     return race.pace(binary, "bench", f"--sizes={sizes}", f"--size={sizes.split(',')[0]}", f"--history={history}",
-                     f"--histories={history}", "--learn=full", f"--engines={engines}", *more)
+                     f"--histories={history}", "--learn=full", f"--engines={engines}", "--horizons=20", *more)
 
 
 def engines(programs: Programs) -> None:

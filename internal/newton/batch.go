@@ -180,6 +180,8 @@ func (b *batch) iterate(q []float64, lanes laneSet) laneSet {
 	}
 	var squares kernel.Lane
 	previous, expected := math.Inf(1), b.firstStep
+	// An entry of the residual sums n terms, whose rounding errors add up as √n.
+	negligible := lostInRounding * math.Sqrt(float64(b.n))
 	for step := 0; step < maxSteps && lanes != 0; step++ {
 		if b.drift > farMove {
 			for lane := range kernel.Lanes {
@@ -197,7 +199,7 @@ func (b *batch) iterate(q []float64, lanes laneSet) laneSet {
 		}
 		// A step leaves this share of itself as error, however well it is solved.
 		stale, rate := b.moved > settled, b.moved+expected
-		accuracy := min(max(rate, lostInRounding/4/expected, finest), roughest)
+		accuracy := min(max(rate, negligible/4/expected, finest), roughest)
 		lanes &= b.smith.solve(b.residual, accuracy, false)
 		kernel.Combine(b.p, 1, b.p, 1, b.x)
 		kernel.LaneSquares(&squares, b.x, b.weights, b.weights)
@@ -210,7 +212,7 @@ func (b *batch) iterate(q []float64, lanes laneSet) laneSet {
 		b.drift += size
 		expected = size * (b.moved + accuracy)
 		switch shrink := size / previous; {
-		case size <= settled, previous < converging && size*(2*shrink+accuracy) < lostInRounding:
+		case size <= settled, previous < converging && size*(2*shrink+accuracy) < negligible:
 			return lanes
 		case stale && shrink > slowChord && size > roundingFloor:
 			b.moved, size = math.Inf(1), math.Inf(1)

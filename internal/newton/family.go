@@ -1,6 +1,9 @@
 // Package newton follows the solution of a Riccati equation as its data move,
 // by Newton's method from the last solution and without allocating. The
 // factorisation that ends one solve serves its derivatives and starts the next.
+//
+// A [Solver] follows one equation, a [Stack] one for each sample of a history, and [Coupled] those of a
+// game's players together. A Stack leaves every doubtful equation to a Solver, and that to the cold solver.
 package newton
 
 import (

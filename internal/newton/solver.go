@@ -63,7 +63,8 @@ func (s *Solver) SetA(a []float64) {
 	s.factored = false
 }
 
-// MoveA is SetA for an A that moves the closed loop by about the given share, so that the factorisation may still serve.
+// MoveA is SetA for an A that moves the closed loop by about the given share,
+// so that the factorisation may still serve.
 func (s *Solver) MoveA(a []float64, share float64) {
 	kernel.Pad(s.a, a, s.family.n, s.family.stride)
 	s.moved += share + 2*settled

@@ -3,7 +3,8 @@
     python3 bench/peers/figures.py [--pace BINARY] [--release BINARY] [PART ...]
 
 Other programs can only slow a measurement down. So the two sides of a race take turns, the time is processor
-time or that of a burst shorter than a time slice, and each side's least counts.
+time or that of a burst shorter than a time slice, and each side's least counts. A gradient or a step, whose work
+varies from call to call, is the median of its calls.
 """
 import argparse
 import json
@@ -25,7 +26,6 @@ import race
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 RELEASE = "475df9e"
 HISTORY = 35
-ENGINES = ("implicit", "adjoint", "analytic", "unrolled", "numeric")
 
 
 class Programs:
@@ -45,6 +45,10 @@ class Programs:
     @cached_property
     def pace(self) -> str:
         return self.given_pace or self.go("pace", "./cmd/pace")
+
+    @cached_property
+    def compiled(self) -> str:
+        return self.go("compiled", "./bench/peers/compiled")
 
     @cached_property
     def release(self) -> str:
@@ -94,8 +98,10 @@ def solvers(programs: Programs) -> None:
     width = 64 if "avx512f" in flags else 32 if "avx2" in flags else 16
     peak = subprocess.check_output([programs.c("peak", "-march=native", f"-DBYTES={width}")], text=True).strip()
     print("Residuals and times are pace's, and then SLICOT's.", flush=True)
-    subprocess.run([programs.go("compiled", "./bench/peers/compiled"), f"-peak={peak}",
-                    programs.c("slicot", "-lslicot")], check=True)
+    # OpenBLAS must be free to choose its best kernels, and says which those are.
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS_")}
+    subprocess.run([programs.compiled, f"-peak={peak}", programs.c("slicot", "-lslicot")],
+                   check=True, env={**environment, "OPENBLAS_VERBOSE": "2"})
 
 
 def runs(programs: Programs) -> None:
@@ -112,32 +118,22 @@ def runs(programs: Programs) -> None:
         print(f"  {name}: {1e3 * old:.0f} and {1e3 * new:.0f} ms, {old / new:.2f} times", flush=True)
 
 
-def bench(binary: str, sizes: str, history: int, engines: str, *more: str) -> Any:
-    return race.pace(binary, "bench", f"--sizes={sizes}", f"--size={sizes.split(',')[0]}", f"--history={history}",
-                     f"--histories={history}", "--learn=full", f"--engines={engines}", "--horizons=20", *more)
-
-
 def engines(programs: Programs) -> None:
-    result = bench(programs.pace, "2,4,12,32", HISTORY, ",".join(ENGINES), "--derivatives=gradient,jacobian",
-                   "--step-sizes=2", "--repeats=5", "--limit=200ms")
-    for title, key in (("gradient", "cells"), ("Jacobian", "jacobians")):
-        print(f"One warm {title} of a full Q at N = {HISTORY}, in microseconds: {', '.join(ENGINES)}")
-        for n in sorted({cell["n"] for cell in result[key]}):
-            cells = [cell for cell in result[key] if cell["n"] == n]
-            times = ["skipped" if cell.get("skipped") else f"{1e6 * cell['warm']['least']:.1f}" for cell in cells]
-            print(f"  n = {n}: {', '.join(times)}")
-    for engine in ENGINES:
-        errors = [cell["error"] for cell in result["cells"] if cell["engine"] == engine and not cell.get("skipped")]
-        print(f"  largest error of the gradient, {engine}: {max(errors):.0e}", flush=True)
+    subprocess.run([programs.compiled, "-engines"], check=True)
+    cells = bench(programs.pace, "2,4,12", HISTORY, "implicit,adjoint,analytic")["cells"]
+    print(f"The largest error of the first three engines' gradients: {max(cell['error'] for cell in cells):.0e}",
+          flush=True)
 
 
 def steps(programs: Programs) -> None:
-    result = bench(programs.pace, "2", HISTORY, "implicit", "--derivatives=gradient", "--repeats=1",
-                   "--step-sizes=2,4,12,28,32,36,40")
-    print("An agent's step by the clock, so only for a quiet machine: median and 99th percentile")
-    for step in result["agent_steps"]:
-        print(f"  n = {step['n']}: {1e3 * step['median']:.3f} and {1e3 * step['p99']:.3f} ms")
-    print(f"  the largest n that fits 10 ms: {result['largest_real_time_n']}", flush=True)
+    subprocess.run([programs.compiled, "-steps"], check=True)
+
+
+def bench(binary: str, sizes: str, history: int, names: str, *more: str) -> Any:
+    """Run the smallest `pace bench` that covers some sizes, for its errors or its windows."""
+    return race.pace(binary, "bench", f"--sizes={sizes}", f"--size={sizes.split(',')[0]}", f"--history={history}",
+                     f"--histories={history}", "--learn=full", f"--engines={names}", "--derivatives=gradient",
+                     "--step-sizes=2", "--horizons=20", "--repeats=1", "--limit=1h", *more)
 
 
 def least_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -157,13 +153,12 @@ def python(programs: Programs) -> None:
     ours, = least_in_turns(15, [programs.pace, "run", "steering", "--json"])
     print(f"steering: SciPy {theirs:.1f} s, pace's whole process {1e3 * ours:.1f} ms, {theirs / ours:.0f} times")
     for n, history in race.SIZES:
-        arguments = (programs.pace, str(n), history, "implicit", "--derivatives=gradient", "--step-sizes=2")
-        bench(*arguments, f"--export-windows={programs.folder}")
+        bench(programs.pace, str(n), history, "implicit", f"--export-windows={programs.folder}")
         window = torch_loss.Window(json.loads((programs.folder / f"window-n{n}-N{history}.json").read_text()))
-        rounds = [(least_seconds(lambda: window.gradient(window.q), 30), bench(*arguments)["cells"][0])
-                  for _ in range(3)]
-        theirs = min(seconds for seconds, _ in rounds)
-        warm, cold = (min(cell[start]["least"] for _, cell in rounds) for start in ("warm", "cold"))
+        rounds = [(least_seconds(lambda: window.gradient(window.q), 30),
+                   *map(float, subprocess.check_output([programs.compiled, f"-gradient={n},{history}"]).split()))
+                  for _ in range(2)]
+        theirs, warm, cold = (min(column) for column in zip(*rounds))
         print(f"gradient at ({n}, {history}): PyTorch {1e3 * theirs:.2f} ms; warm {1e6 * warm:.1f} us, "
               f"{theirs / warm:.0f} times; cold {1e6 * cold:.1f} us, {theirs / cold:.1f} times", flush=True)
 

@@ -24,6 +24,15 @@ type Step struct {
 // measureStep times two agents in a noisy loop, with the default engine and a diagonal Q.
 // Adam keeps each parameter moving by up to 1 % a step, so the solves never go idle.
 func measureStep(ctx context.Context, n, history int) (Step, error) {
+	return MeasureStep(ctx, n, history, func(work func()) float64 {
+		start := time.Now()
+		work()
+		return time.Since(start).Seconds()
+	})
+}
+
+// MeasureStep is measureStep with a stopwatch of the caller's, which returns the seconds that some work took.
+func MeasureStep(ctx context.Context, n, history int, stopwatch func(work func()) float64) (Step, error) {
 	const timed = 250
 	game, random := gameOf(n), testgame.New(n)
 	config := agents.Config{Plant: losses.Plant{A: game.A, Dt: dt, Integrator: losses.Euler}}
@@ -45,12 +54,13 @@ func measureStep(ctx context.Context, n, history int) (Step, error) {
 		rate := random.Vector(n)
 		kernel.MatVec(rate, 1, matrix.Flat(game.A), x)
 		for k, agent := range pair {
-			start := time.Now()
-			if err := cmp.Or(agent.Step(u, x), ctx.Err()); err != nil {
+			var err error
+			took := stopwatch(func() { err = agent.Step(u, x) })
+			if err := cmp.Or(err, ctx.Err()); err != nil {
 				return Step{}, err
 			}
 			if step >= history {
-				seconds = append(seconds, time.Since(start).Seconds())
+				seconds = append(seconds, took)
 			}
 			kernel.MatVec(rate, 1, matrix.Flat(game.Players[k].B), u)
 		}

@@ -1,14 +1,16 @@
 //go:build linux
 
-// Command compiled races pace's cold solvers against SLICOT's, on one thread, after checking that
-// both give the same solutions. It also measures the product kernel. bench/peers/figures.py runs it.
+// Command compiled takes the measurements of bench/peers/figures.py that need Go, on one thread.
 //
 //	go run ./bench/peers/compiled [-check-only] [-peak GFLOPS] TIMER
+//	go run ./bench/peers/compiled -engines | -steps | -gradient STATES,HISTORY
 //
-// TIMER is the program built from bench/peers/c/slicot.c.
+// The first form races the cold solvers against SLICOT's, after checking that both give the
+// same solutions. TIMER is the program built from bench/peers/c/slicot.c.
 package main
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -20,13 +22,25 @@ import (
 func main() {
 	checkOnly := flag.Bool("check-only", false, "compare the solutions, and time nothing")
 	peak := flag.Float64("peak", 0, "the core's peak in Gflop/s, from bench/peers/c/peak.c; zero leaves the products out")
+	engines := flag.Bool("engines", false, "time each engine's gradient and Jacobian")
+	steps := flag.Bool("steps", false, "time an agent's step")
+	gradient := flag.String("gradient", "", "print the seconds of a warm and a cold gradient for these states and history")
 	flag.Parse()
-	if flag.NArg() != 1 {
-		fmt.Fprintln(os.Stderr, "name the program built from bench/peers/c/slicot.c")
-		os.Exit(2)
-	}
 	runtime.GOMAXPROCS(1)
-	if err := raceSolvers(flag.Arg(0), !*checkOnly); err != nil {
+	var err error
+	switch {
+	case *engines:
+		err = measureEngines()
+	case *steps:
+		err = measureSteps()
+	case *gradient != "":
+		err = measureGradient(*gradient)
+	case flag.NArg() == 1:
+		err = raceSolvers(flag.Arg(0), !*checkOnly)
+	default:
+		err = errors.New("name the program built from bench/peers/c/slicot.c, or see -help")
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}

@@ -65,7 +65,7 @@ func (s *Sketch) Unknowns(sc *scenario.Scenario) report.Figure {
 
 // Errors draws the errors on a logarithmic scale.
 func (s *Sketch) Errors(sc *scenario.Scenario, drift bool) report.Figure {
-	panel := report.Panel{XLabel: TimeAxis, YLabel: "relative error", LogY: true}
+	panel := report.Panel{XLabel: TimeAxis, YLabel: "relative error", LogY: true, PercentY: true}
 	add := func(label string, pick func(loop.Row) float64) {
 		panel.Series = append(panel.Series, s.Series(label, len(panel.Series), false, func(r loop.Row) float64 {
 			return max(pick(r), SmallestError)
@@ -86,8 +86,9 @@ func (s *Sketch) Errors(sc *scenario.Scenario, drift bool) report.Figure {
 	}
 	if drift {
 		// The gap can equal an error, so its dashes let that line show through.
-		add("gap between beliefs", func(r loop.Row) float64 { return r.Drift })
-		panel.Series[len(panel.Series)-1].Dashed = true
+		// It is left out while it is zero, as before the first update, since that would flatten the errors.
+		gap := s.Series("gap between beliefs", len(panel.Series), true, func(r loop.Row) float64 { return r.Drift })
+		panel.Series = append(panel.Series, gap)
 	}
 	panel.Series = append(panel.Series, s.Series("10 %", report.Grey, true, func(loop.Row) float64 {
 		return loop.SettleBand

@@ -128,14 +128,6 @@ func (a *app) brief(work func(bench.Options) (*bench.Report, error)) error {
 	return a.show(*result, err)
 }
 
-// folder checks --out before the work starts. It returns nil without that flag.
-func (a *app) folder(names ...string) (*outdir.Folder, error) {
-	if a.out == "" {
-		return nil, nil
-	}
-	return &outdir.Folder{Path: a.out}, report.Prepare(a.out, names...)
-}
-
 // finish prints the result, and then saves it, so that a failure to save loses nothing.
 func (a *app) finish(result any, page *report.Page) error {
 	if err := a.print(result, page.Text(a.columns())); err != nil {

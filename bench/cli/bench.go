@@ -12,6 +12,7 @@ import (
 	"github.com/lqgames/pace/bench/internal/catalog"
 	"github.com/lqgames/pace/bench/internal/limits"
 	"github.com/lqgames/pace/bench/internal/outdir"
+	"github.com/lqgames/pace/bench/internal/report"
 	"github.com/lqgames/pace/bench/internal/speed"
 	"github.com/lqgames/pace/bench/internal/text"
 	"github.com/lqgames/pace/bench/internal/verify"
@@ -34,7 +35,7 @@ func (a *app) bench() *cobra.Command {
 		if err := checkBench(&settings); err != nil {
 			return err
 		}
-		if _, err := a.folder(); err != nil {
+		if err := report.Prepare(a.out); err != nil {
 			return err
 		}
 		if nonlinear {

@@ -41,7 +41,7 @@ func (a *app) gradcheck() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if _, err := a.folder(); err != nil {
+		if err := report.Prepare(a.out); err != nil {
 			return err
 		}
 		check := a.checkScenario

@@ -87,7 +87,8 @@ func (s *Server) Serve(ctx context.Context, in io.Reader, out io.Writer) error {
 		for errors.Is(err, bufio.ErrBufferFull) {
 			_, err = reader.ReadSlice('\n')
 		}
-		if err != nil && !errors.Is(err, io.EOF) {
+		ended := errors.Is(err, io.EOF)
+		if err != nil && !ended {
 			return err
 		}
 		// Some shells and editors start their text with a byte order mark.
@@ -99,7 +100,7 @@ func (s *Server) Serve(ctx context.Context, in io.Reader, out io.Writer) error {
 			reply.Error = fmt.Sprintf("the line is over the limit of %d bytes; send one request a line", longestLine)
 		case len(line) > 0:
 			reply = s.answer(ctx, line)
-		case err != nil:
+		case ended:
 			return nil
 		default:
 			continue

@@ -24,7 +24,7 @@ func TestARangeHasBothItsEnds(t *testing.T) {
 	}
 }
 
-func execute(t *testing.T, settings Settings) (outcome *Outcome, figure *report.Figure) {
+func figureOf(t *testing.T, settings Settings) (figure *report.Figure) {
 	outcome, err := Execute(t.Context(), settings, Execution{Shard: batch.Whole, Warn: func(...string) {}})
 	require.NoError(t, err)
 	for _, block := range outcome.Page.Blocks {
@@ -32,7 +32,7 @@ func execute(t *testing.T, settings Settings) (outcome *Outcome, figure *report.
 			figure = block.Figure
 		}
 	}
-	return outcome, figure
+	return figure
 }
 
 func TestACurveShowsItsRunsErrorAtEachTime(t *testing.T) {
@@ -46,7 +46,7 @@ func TestACurveShowsItsRunsErrorAtEachTime(t *testing.T) {
 		return nil
 	}})
 	require.NoError(t, err)
-	_, figure := execute(t, &MonteCarlo{Scenario: source, Draws: Draws{Runs: 1}})
+	figure := figureOf(t, &MonteCarlo{Scenario: source, Draws: Draws{Runs: 1}})
 	require.Len(t, figure.Panels, 2)
 	for k, panel := range figure.Panels {
 		curve := panel.Series[0]
@@ -61,7 +61,7 @@ func TestEachCellOfAHeatMapIsThePointThatItsAxesName(t *testing.T) {
 	source, err := scenario.Open("steering", "duration=0.2")
 	require.NoError(t, err)
 	axes := []Axis{{"learner.history", []string{"3", "6"}}, {"learner.rate", []string{"0.1", "0.2", "0.4"}}}
-	_, figure := execute(t, &Sweep{Scenario: source, Axes: axes, Draws: Draws{Runs: 1}})
+	figure := figureOf(t, &Sweep{Scenario: source, Axes: axes, Draws: Draws{Runs: 1}})
 	panel := figure.Panels[0]
 	for j, history := range panel.Heat.YNames {
 		for i, rate := range panel.XNames {

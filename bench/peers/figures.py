@@ -13,6 +13,7 @@ import os
 import pathlib
 import re
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -136,26 +137,29 @@ def bench(binary: str, sizes: str, history: int, names: str, *more: str) -> Any:
                      "--step-sizes=2", "--horizons=20", "--repeats=1", "--limit=1h", *more)
 
 
-def least_seconds(work: Callable[[], object], repeats: int) -> float:
+def median_seconds(work: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
         start = time.process_time()
         work()
         times.append(time.process_time() - start)
-    return min(times)
+    return statistics.median(times)
 
 
-def python(programs: Programs) -> None:
+def scipy(programs: Programs) -> None:
     import scipy_pace
-    import torch_loss
     scenario = race.pace(programs.pace, "scenarios", "steering")
-    theirs = least_seconds(lambda: scipy_pace.run(scenario), 1)
+    theirs = median_seconds(lambda: scipy_pace.run(scenario), 1)
     ours, = least_in_turns(15, [programs.pace, "run", "steering", "--json"])
     print(f"steering: SciPy {theirs:.1f} s, pace's whole process {1e3 * ours:.1f} ms, {theirs / ours:.0f} times")
+
+
+def pytorch(programs: Programs) -> None:
+    import torch_loss
     for n, history in race.SIZES:
         bench(programs.pace, str(n), history, "implicit", f"--export-windows={programs.folder}")
         window = torch_loss.Window(json.loads((programs.folder / f"window-n{n}-N{history}.json").read_text()))
-        rounds = [(least_seconds(lambda: window.gradient(window.q), 30),
+        rounds = [(median_seconds(lambda: window.gradient(window.q), 30),
                    *map(float, subprocess.check_output([programs.compiled, f"-gradient={n},{history}"]).split()))
                   for _ in range(2)]
         theirs, warm, cold = (min(column) for column in zip(*rounds))
@@ -183,7 +187,7 @@ def memory(programs: Programs) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (solvers, runs, engines, steps, python, memory)}
+    parts = {part.__name__: part for part in (solvers, runs, engines, steps, scipy, pytorch, memory)}
     parser = argparse.ArgumentParser(description="Print the figures of docs/performance.md.")
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; all by default")
     parser.add_argument("--pace", help="the pace command; by default it is built from this checkout")

@@ -106,7 +106,7 @@ func (s *Stack) findRuns(a, q, live []float64) bool {
 		if weight == 0 {
 			continue
 		}
-		if last >= 0 && !(kernel.Same(s.item(a, i), s.item(a, last)) && kernel.Same(s.item(q, i), s.item(q, last))) {
+		if last >= 0 && (!kernel.Same(s.item(a, i), s.item(a, last)) || !kernel.Same(s.item(q, i), s.item(q, last))) {
 			if len(s.runs) == cap(s.runs) {
 				return false
 			}

@@ -5,6 +5,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
 	"time"
 
@@ -59,6 +60,7 @@ func derivativeSeconds(engine string, n, history int, jacobian, cold bool) (floa
 	var objective *losses.Objective
 	build := func() (err error) {
 		objective, err = losses.NewObjective(w.Problem, catalog.Engines.Get(engine), 0)
+		runtime.GC() // or the building's garbage would be collected in the gradient's time
 		return err
 	}
 	gradient := make([]float64, len(w.Theta))

@@ -34,11 +34,10 @@ type GaussNewton struct {
 	Iterations int     // at most, in one fit; default 40
 	Damping    float64 // default 1e-3
 
-	guess    []float64
-	started  bool // a history has filled, or a fit been adopted
-	cadence  cadence
-	lastMove []float64
-	share    float64 // of the last move that was made
+	guess      []float64
+	started    bool // a history has filled, or a fit been adopted
+	cadence    cadence
+	relaxation relaxation
 }
 
 func (r *GaussNewton) settings() lsq.Settings {
@@ -57,7 +56,7 @@ func (r *GaussNewton) Update(theta []float64, problem Problem) error {
 		return err
 	}
 	if r.guess == nil {
-		r.guess, r.lastMove = slices.Clone(theta), make([]float64, len(theta))
+		r.guess = slices.Clone(theta)
 	}
 	due := r.cadence.due(squares)
 	if !due && (r.started || r.cadence.elapsed > 5 && r.cadence.elapsed%4 != 0) {
@@ -69,7 +68,7 @@ func (r *GaussNewton) Update(theta []float64, problem Problem) error {
 		return err
 	}
 	r.started = true
-	r.adopt(theta, fit, lsq.ScaleOf(l))
+	r.relaxation.adopt(theta, fit, lsq.ScaleOf(l))
 	return lsq.Anchor(concurrent.SpaceOf(squares), theta, l, r.guess)
 }
 
@@ -124,19 +123,4 @@ func roughness(residuals []float64, n int) float64 {
 		sum += bend * bend
 	}
 	return math.Sqrt(sum*float64(len(residuals)/n)) / 2
-}
-
-// adopt moves to the fit, or only part of the way, by the secant rule, if that undoes
-// the last move: two agents that explain each other's errors by costs would swing ever wider.
-func (r *GaussNewton) adopt(theta, fit, scale []float64) {
-	move := floats.SubTo(make([]float64, len(fit)), fit, theta)
-	relative, last := floats.DivTo(make([]float64, len(fit)), move, scale), floats.DivTo(make([]float64, len(fit)), r.lastMove, scale)
-	kept := floats.Dot(relative, last) / floats.Dot(last, last)
-	if r.share = min(1, r.share/(1-kept)); !(kept < 1 && kept > -100) {
-		r.share = 1
-	}
-	if r.lastMove = move; r.share < 1 {
-		floats.AddScaledTo(fit, theta, r.share, move)
-	}
-	copy(theta, fit)
 }

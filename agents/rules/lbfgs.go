@@ -11,12 +11,13 @@ import (
 // LBFGS fits the history by limited-memory BFGS steps, each halved until the loss falls.
 // With no curvature pairs it tries θ − 2L·g/‖g‖², which reaches the minimum of a round
 // quadratic that is zero there. It needs no rate. Like [GaussNewton], it fits once each
-// time the history has been renewed, and has no memory to average noise with.
+// time the history has been renewed, damps fits that undo each other, and has no memory to average noise with.
 type LBFGS struct {
 	Memory     int // the pairs kept; default 8
 	Iterations int // at most, in one fit; default 40
 
 	cadence        cadence
+	relaxation     relaxation
 	steps, changes [][]float64
 }
 
@@ -29,9 +30,22 @@ func (r *LBFGS) Validate() error {
 
 // Update implements [Rule]. A problem without a history is fitted every time.
 func (r *LBFGS) Update(theta []float64, problem Problem) error {
-	if history, ok := historyOf(problem); ok && !r.cadence.due(history) {
+	history, ok := historyOf(problem)
+	if !ok {
+		return r.fit(theta, problem)
+	}
+	if !r.cadence.due(history) {
 		return nil
 	}
+	fit := slices.Clone(theta)
+	if err := r.fit(fit, problem); err != nil {
+		return err
+	}
+	r.relaxation.adopt(theta, fit, slices.Repeat([]float64{1}, len(theta)))
+	return nil
+}
+
+func (r *LBFGS) fit(theta []float64, problem Problem) error {
 	r.steps, r.changes = nil, nil // they describe a history that has passed
 	gradient := make([]float64, len(theta))
 	loss, err := problem.Gradient(gradient, theta)

@@ -155,8 +155,12 @@ func TestAHiddenPartStaysAtItsGuessAndIsReported(t *testing.T) {
 
 func TestLBFGSStaysAtTheTruthBetweenTwoAgents(t *testing.T) {
 	for _, clip := range []string{"learner.clip_gradient=null", "learner.clip_gradient=100"} {
-		for _, player := range play(t, "hri", "learner.rule=lbfgs", clip, "duration=12").Players {
-			require.Less(t, player.FinalError, 1e-6, clip)
+		// How far the first fit gets depends on rounding, so the start is moved in its late digits.
+		for digit := range 5 {
+			start := fmt.Sprintf("x0=[-10.000000%d, 0]", digit)
+			for _, player := range play(t, "hri", "learner.rule=lbfgs", clip, start, "duration=12").Players {
+				require.Less(t, player.FinalError, 1e-6, "%s, %s", clip, start)
+			}
 		}
 	}
 }

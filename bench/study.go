@@ -122,8 +122,8 @@ func (o StudyOptions) check() error {
 	switch {
 	case o.Runs < 0 || o.Runs > limits.Runs:
 		return inputError("runs", "it is %d, and must be from 1 to the limit of %d", o.Runs, limits.Runs)
-	case !(low >= 0 && high >= low && high < math.MaxFloat64) || o.LogGuess && low == 0:
-		return inputError("guess", "it is %g to %g, and must rise from 0 or more, or for a log guess from above 0",
+	case !(high >= low && high-low < math.MaxFloat64) || o.LogGuess && low <= 0:
+		return inputError("guess", "it is %g to %g, and must rise, and for a log guess start above 0",
 			low, high)
 	case o.Workers < 0:
 		return inputError("workers", "it is %d, and cannot be negative", o.Workers)

@@ -48,8 +48,8 @@ func (f drawFlags) guesses() (ends [2]float64, err error) {
 	first, second, _ := strings.Cut(f.guess, ":")
 	low, lowOK := text.Float(first)
 	high, highOK := text.Float(second)
-	if !lowOK || !highOK || high == 0 {
-		return ends, usagef("--guess is %q; write LO:HI with 0 <= LO <= HI, such as 0:10", f.guess)
+	if !lowOK || !highOK || low == 0 && high == 0 {
+		return ends, usagef("--guess is %q; write LO:HI with LO <= HI, such as 0:10", f.guess)
 	}
 	return [2]float64{low, high}, nil
 }

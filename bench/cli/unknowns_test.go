@@ -71,3 +71,17 @@ func TestTheDefaultRuleRunsTheEngineThatIsNamed(t *testing.T) {
 		seen = append(seen, finalError)
 	}
 }
+
+func TestANegativeGuessServesATargetAndNoCost(t *testing.T) {
+	folder := t.TempDir()
+	pace(t, 0, "montecarlo", write(t, "mine.yaml", carriedLoad), "--set", "duration=0.05",
+		"--runs", "12", "--guess", "-3:1", "--out", folder)
+	rows, err := csv.NewReader(strings.NewReader(contents(t, folder, "runs.csv"))).ReadAll()
+	require.NoError(t, err)
+	negative := func(column string) bool {
+		at := slices.Index(rows[0], column)
+		return slices.ContainsFunc(rows[1:], func(row []string) bool { return strings.HasPrefix(row[at], "-") })
+	}
+	require.True(t, negative("goal_guess"))
+	require.False(t, negative("robot_guess"))
+}

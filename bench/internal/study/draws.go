@@ -34,7 +34,7 @@ func (d Draws) apply(base *scenario.Scenario, run int) *scenario.Scenario {
 		return s
 	}
 	for k := range s.Players {
-		if s.Players[k].Learned() {
+		if s.Players[k].Learned() && d.Guess[1] > 0 {
 			d.drawCost(&s.Players[k], loop.Stream(base.Seed, uint64(firstPlayerStream+k), uint64(run)))
 		}
 	}
@@ -60,7 +60,7 @@ func (d Draws) draw(low, high float64, random *rand.Rand) float64 {
 func (d Draws) drawCost(player *scenario.Player, random *rand.Rand) {
 	diagonal := make([]float64, len(player.Shape))
 	for i := range diagonal {
-		diagonal[i] = d.draw(d.Guess[0], d.Guess[1], random)
+		diagonal[i] = d.draw(max(d.Guess[0], 0), d.Guess[1], random)
 	}
 	if slices.Contains([]string{"diagonal", "full", "cholesky"}, player.Learn) {
 		player.Guess = matrix.Rows(matrix.Diagonal(diagonal...))
@@ -73,6 +73,10 @@ func (d Draws) drawCost(player *scenario.Player, random *rand.Rand) {
 func (d Draws) warning(s *scenario.Scenario) (warnings []string) {
 	if d.Runs > 1 && d.Guess == nil && !s.Noisy() {
 		return []string{"without noise or --guess, every run is the same"}
+	}
+	if d.Guess != nil && d.Guess[0] < 0 && slices.ContainsFunc(s.Players, scenario.Player.Learned) {
+		warnings = append(warnings, "a guess of Q must be positive, so only the part of --guess above 0 serves for it; "+
+			"without such a part it keeps the scenario's guess")
 	}
 	for _, unknown := range s.Unknowns() {
 		if least, most := unknown.Bounds(); d.Guess != nil && (d.Guess[0] > most || d.Guess[1] < least) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -81,15 +82,14 @@ func (w *witness) examine(problem Problem, engine Engine) Finding {
 		return Finding{Reason: err.Error()}
 	}
 	f.GradientError = slices.Clone(objective.GradientError())
-	if err := w.judge(&f, objective); err != nil {
+	if err := w.judge(&f, objective, leastTolerance); err != nil {
 		f.Reason = "the Jacobian: " + err.Error()
 		return f
 	}
-	f.conclude()
 	if f.GradientError != nil && f.Verdict == gradcheck.Fail && w.mayHaveKinks() {
 		return Finding{LeftOut: errors.New("its steps are too long for a kink of the model near this point")}
 	}
-	if f.Verdict == gradcheck.Fail {
+	if f.Verdict == gradcheck.Fail && !w.excusesRounding(&f, objective) {
 		f.Part = w.blame()
 	}
 	return f
@@ -102,9 +102,24 @@ const (
 	stencilTolerance = 1e-4
 )
 
-func (w *witness) judge(f *Finding, objective *Objective) error {
+// excusesRounding makes a narrow failure inconclusive if the engine's loss itself has lost digits, as that of
+// unrolled does on an ill-conditioned equation. Its derivatives have then lost more, though their rules are right.
+func (w *witness) excusesRounding(f *Finding, objective *Objective) bool {
+	const lostDigits, narrow = 1e-11, 1e-4
+	loss, again := w.at(w.theta).loss, *f
+	gap := math.Abs(f.Loss-loss) / math.Abs(loss)
+	if !(gap > lostDigits) || w.judge(&again, objective, narrow) != nil || again.Verdict == gradcheck.Fail {
+		return false
+	}
+	f.Verdict = gradcheck.Inconclusive
+	f.Reason = fmt.Sprintf("the engine loses digits on this problem: its loss is %.0e off, "+
+		"and its derivatives are right to %.0e alone", gap, narrow)
+	return true
+}
+
+func (w *witness) judge(f *Finding, objective *Objective, tolerance float64) error {
 	ofLoss, ofSignals := w.problems()
-	ofLoss.Gradient = f.Gradient
+	ofLoss.Gradient, ofLoss.Tolerance, ofSignals.Tolerance = f.Gradient, tolerance, tolerance
 	model, err := objective.model(w.task.rows)
 	if err != nil {
 		return err
@@ -114,7 +129,7 @@ func (w *witness) judge(f *Finding, objective *Objective) error {
 	}
 	if size := kernel.MaxAbs(f.Gradient); f.GradientError != nil && size > 0 {
 		claimed := ownErrorSafety * kernel.MaxAbs(f.GradientError) / size
-		ofLoss.Tolerance = min(max(claimed, leastTolerance), mostTolerance)
+		ofLoss.Tolerance = min(max(claimed, tolerance), mostTolerance)
 		ofSignals.Tolerance = max(ofLoss.Tolerance, stencilTolerance)
 	} else if f.GradientError == nil {
 		// The residuals and the Jacobian that a least-squares rule gets must give the gradient, as 2·Jᵀr.
@@ -130,6 +145,7 @@ func (w *witness) judge(f *Finding, objective *Objective) error {
 		}
 	}
 	f.OfGradient, f.OfJacobian = gradcheck.Check(ofLoss), gradcheck.Check(ofSignals)
+	f.conclude()
 	return nil
 }
 

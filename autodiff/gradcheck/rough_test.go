@@ -146,6 +146,19 @@ func TestLostDigitsAreNamed(t *testing.T) {
 	}
 }
 
+// A delay of a whole number of samples is such a kink: the slope jumps by little, and rounding shifts the place.
+func TestAFaintKinkIsNoFalseAlarm(t *testing.T) {
+	for _, offset := range []float64{0, 1e-14, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9, 1e-8} {
+		for _, jump := range []float64{1e-3, 1e-2, 1} {
+			report := gradcheck.Check(gradcheck.Problem{
+				Func: func(x []float64) (float64, error) { return math.Exp(3*x[0]) + jump*max(x[0]-0.02-offset, 0), nil },
+				X:    []float64{0.02}, Gradient: []float64{3 * math.Exp(0.06)},
+			})
+			require.NotEqual(t, gradcheck.Fail, report.Verdict, "a jump of %g at %g: %v", jump, offset, report)
+		}
+	}
+}
+
 func TestAFunctionInSinglePrecisionIsNoFalseAlarm(t *testing.T) {
 	for seed := range 100 {
 		p := traceProblem(seed, false)

@@ -94,7 +94,7 @@ func Thorough(f Func, x, largest, smallest float64) Estimate {
 			best.Curvature = math.Abs(l.sum-2*centre) / l.step / l.step
 		}
 	}
-	best.Error += kinkOf(levels, centre, best.Noise)
+	best.Error += max(kinkOf(levels, centre, best.Noise), faintKinkOf(levels, centre, best))
 	return best
 }
 
@@ -120,6 +120,28 @@ func kinkOf(levels []level, centre, noise float64) float64 {
 			}
 			break
 		}
+	}
+	return 0
+}
+
+// faintKinkOf is kinkOf for a jump that the function's curvature hides, or that lies a little off the centre.
+// The one-sided slopes differ by jump + curvature·step, so two steps give the jump. It counts if it stays the same
+// over three pairs, among steps no longer than those that the estimate was made from.
+func faintKinkOf(levels []level, centre float64, estimate Estimate) float64 {
+	const pairs, sameness, clearance = 3, 0.1, 10
+	longest := 1.01 * estimate.Step * math.Pow(ratio, depth)
+	previous, run := 0.0, 0
+	for i := len(levels) - 1; i >= 1 && levels[i-1].step <= longest; i-- {
+		small, large := levels[i], levels[i-1]
+		near, far := (small.sum-2*centre)/small.step, (large.sum-2*centre)/large.step
+		jump := (near*large.step - far*small.step) / (large.step - small.step)
+		if run++; !(math.Abs(jump-previous) < sameness*math.Abs(jump)) {
+			run = 1
+		}
+		if run >= pairs && math.Abs(jump)*large.step > clearance*estimate.Noise {
+			return math.Abs(jump) / 2
+		}
+		previous = jump
 	}
 	return 0
 }

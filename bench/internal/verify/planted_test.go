@@ -31,12 +31,12 @@ func plant(t *testing.T, file, signature, line string) (binary string) {
 	return binary
 }
 
-// Three engines share this solver, so with its transpose flipped they are all wrong, and still agree.
+// Three engines share this solver, so none of them is a witness of a transpose that is flipped in it.
 func TestPopulationOfChecksNamesAFlippedLyapunovTranspose(t *testing.T) {
 	if os.Getenv("PACE_SLOW_TESTS") == "" {
 		t.Skip("set PACE_SLOW_TESTS=1")
 	}
-	binary := plant(t, "internal/newton/derivative.go",
+	binary := plant(t, "internal/newton/stack.go",
 		"func (s *Stack) Lyapunov(x, q, live []float64, dual bool) error {", "dual = !dual")
 	for _, name := range []string{"hri", "steering", "carry"} {
 		for _, command := range [][]string{{"run", "--check-gradients"}, {"gradcheck", "--samples=1"}} {

@@ -89,6 +89,9 @@ func (w *witness) examine(problem Problem, engine Engine) Finding {
 	if f.GradientError != nil && f.Verdict == gradcheck.Fail && w.mayHaveKinks() {
 		return Finding{LeftOut: errors.New("its steps are too long for a kink of the model near this point")}
 	}
+	if f.Verdict == gradcheck.Fail && w.mayHaveKinks() && !failsClearly(f.OfGradient) && !failsClearly(f.OfJacobian) {
+		f.Verdict, f.Reason = gradcheck.Inconclusive, "the model has a kink at this point; check at another"
+	}
 	if f.Verdict == gradcheck.Fail && !w.excusesRounding(&f, objective) {
 		f.Part = w.blame()
 	}
@@ -101,6 +104,22 @@ const (
 	// Its Jacobians come from one step size and claim no error, so they are held to four digits.
 	stencilTolerance = 1e-4
 )
+
+// failsClearly reports whether a report's failure holds even at a kink. There each sample takes the slope of its own
+// side, while the samples' jumps cancel in a sum. So a gap can be many times the jump that the differences measure.
+func failsClearly(report gradcheck.Report) bool {
+	const cancellation = 1000
+	blurred := false
+	for _, e := range report.Entries {
+		if gap := math.Abs(e.Given - e.Numeric); gap > e.Allowed {
+			if gap > cancellation*e.Error {
+				return true
+			}
+			blurred = true
+		}
+	}
+	return report.Verdict == gradcheck.Fail && !blurred
+}
 
 // excusesRounding makes a narrow failure inconclusive if the engine's loss itself has lost digits, as that of
 // unrolled does on an ill-conditioned equation. Its derivatives have then lost more, though their rules are right.

@@ -18,6 +18,8 @@ type finding struct {
 	comparison *estimate.Comparison
 	// share is how much its newest effect explains of what the model missed without it.
 	share float64
+	// explains says that noise accounts for all that it leaves.
+	explains bool
 }
 
 // checkEffects looks in the residuals for the effects that the scenario leaves out, and warns of those it finds.
@@ -49,7 +51,7 @@ func (f *fitting) checkEffects(ctx context.Context) (explained bool, err error) 
 	}
 	// Enough effects explain a part of any misfit. So unless they explain it all, only the first is worth a mention.
 	switch {
-	case last.loss <= 2*noiseLevel(last.comparison):
+	case last.explains:
 		f.warnOf(last, "the logs show %s.")
 		return true, ctx.Err()
 	case first.share >= enoughShare:
@@ -136,6 +138,7 @@ func (f *fitting) confirm(ctx context.Context, from, next finding) (_ finding, o
 	if err != nil {
 		return next, false
 	}
+	next.explains = e.Explains()
 	next.comparison, next.attempt = c, bestOf(ctx, c, next.model, trialSteps, e.Theta)
 	if next.theta == nil || !next.significant(c) {
 		return next, false

@@ -122,7 +122,10 @@ func (f *fitting) candidates(c *estimate.Comparison, from finding) (candidates [
 		inputs := len(player.InputNames())
 		candidates = append(candidates, delayOf(at, k, f.record.Step), limitOf(at, k, c.Inputs[input:][:inputs]))
 		for state := range s.States {
-			candidates = append(candidates, targetOf(at, k, state, from.effects))
+			// A missing target can drive its weight to zero, where a small one has no effect. So a likely one is tried too.
+			target := targetOf(at, k, state, from.effects)
+			target.starts = append(target.starts, f.meanOffset(state))
+			candidates = append(candidates, target)
 		}
 		input += inputs
 	}
@@ -141,6 +144,19 @@ func (f *fitting) candidates(c *estimate.Comparison, from finding) (candidates [
 		candidates[i].rank = i
 	}
 	return candidates
+}
+
+// meanOffset returns how far a state lies from its reference, on average over the first rows that were fitted.
+func (f *fitting) meanOffset(state int) float64 {
+	rows, _, first := f.estimate.Sample(gainRows)
+	sum := 0.0
+	for at := first*f.record.States + state; at < len(rows.X); at += f.record.States {
+		sum += rows.X[at]
+		if rows.Reference != nil {
+			sum -= rows.Reference[at]
+		}
+	}
+	return sum / float64(len(rows.Time)-first)
 }
 
 // known is 1 for an effect on a player whose Q is given, and otherwise 0.

@@ -70,15 +70,20 @@ func (c candidate) extend(from finding) (next finding, starts [][]float64, err e
 	if c.unknown == "" {
 		return next, [][]float64{theta}, nil
 	}
-	// A missing effect can drive a cost to zero, from where it is slow to come back. So the guesses are tried too.
-	for _, costs := range [][]float64{theta, startsOf(next.game.scenario)[0]} {
+	// A missing effect can drive a cost to zero, from where it is slow to come back. So the guesses are tried too,
+	// and for an offset they alone: under no weight, the search would take a target to infinity.
+	bases := [][]float64{theta}
+	if collapsed(from.game.scenario, from.theta) {
+		bases = append(bases, startsOf(next.game.scenario)[0])
+		if c.kind == "offset" {
+			bases = bases[1:]
+		}
+	}
+	for _, base := range bases {
 		for _, size := range c.starts {
-			start := slices.Clone(costs)
+			start := slices.Clone(base)
 			start[c.places(next)[0]] = size
 			starts = append(starts, start)
-		}
-		if !collapsed(from.game.scenario, from.theta) {
-			break
 		}
 	}
 	return next, starts, nil

@@ -168,12 +168,8 @@ def pytorch(programs: Programs) -> None:
 
 
 def memory(programs: Programs) -> None:
-    trace = programs.folder / "long"
-    subprocess.run([programs.pace, "run", "hri", "--set=duration=1000", f"--out={trace}"],
-                   stdout=subprocess.DEVNULL, check=True)
-    for name, arguments in (("hri for 400 s", ["run", "hri", "--set=duration=400"]),
-                            ("hri for 4000 s", ["run", "hri", "--set=duration=4000"]),
-                            ("a fit of 100,000 rows", ["fit", "hri", str(trace / "trace.csv")])):
+    for duration in (400, 4000):
+        name, arguments = f"hri for {duration} s", ["run", "hri", f"--set=duration={duration}"]
         # A child's peak starts from its parent's size, so it is read while the child runs.
         with subprocess.Popen([programs.pace, *arguments, "--json"], stdout=subprocess.DEVNULL) as process:
             before, peak = children_seconds(), 0

@@ -34,7 +34,8 @@ type peerLink struct {
 }
 
 // modelOnStates has the model of a concurrent peer predict the states, if nothing of that peer is unknown.
-// It then sees the very errors that the peer does, noise included. There is no estimator of the agent's to borrow that from.
+// It then sees the very errors that the peer does, noise included.
+// There is no estimator of the agent's to borrow that from.
 func (e *equilibrium) modelOnStates(peer Learner) error {
 	if len(e.estimates) != 1 || !e.estimates[0].models || e.estimates[0].linked == nil {
 		return nil
@@ -96,7 +97,8 @@ func (l *peerLink) inform() {
 		}
 	}
 	old := l.own.problem.Stack
-	stack, err := game.NewStack(losses.Layout{Capacity: old.Cap(), Predicted: []int{l.peer}, Recorded: []int{l.self}, Equilibrium: true})
+	layout := losses.Layout{Capacity: old.Cap(), Predicted: []int{l.peer}, Recorded: []int{l.self}, Equilibrium: true}
+	stack, err := game.NewStack(layout)
 	if err != nil {
 		return
 	}
@@ -146,7 +148,8 @@ func (l *peerLink) shift(ownStep, modelStep []float64) (peerGain, ownGain []floa
 	return change(l.peer), change(1 - l.peer), nil
 }
 
-// relativeChange frees a change of R·K of its units as a linearisation's Exposure does, by the player's B and value matrix.
+// relativeChange frees a change of R·K of its units as a linearisation's Exposure does,
+// by the player's B and value matrix.
 func relativeChange(change *mat.Dense, b, value mat.Matrix) []float64 {
 	n, _ := b.Dims()
 	sizes := make([]float64, n)

@@ -42,7 +42,8 @@ func survey(t *testing.T, count int, draw func(seed int) world) census {
 		}
 	}
 	t.Logf("%d runs: gain error %.1e, at worst %.1e; %d of %d intervals, %.1f %% cover, median score %.2f; %v", count,
-		quantile(c.errors, 0.5), quantile(c.errors, 1), len(c.scores), c.parameters, 100*c.coverage(), quantile(c.scores, 0.5), c.verdicts)
+		quantile(c.errors, 0.5), quantile(c.errors, 1), len(c.scores), c.parameters,
+		100*c.coverage(), quantile(c.scores, 0.5), c.verdicts)
 	return c
 }
 

@@ -47,7 +47,8 @@ func (o *Objective) restore(copied [][]float64, rows int) error {
 		}
 		o.replay = &Objective{
 			task:    &task{stack: stack, game: o.task.game, rows: recalledRows},
-			weights: o.weights, weightCount: o.weightCount, count: o.count, jacobians: o.jacobians, models: map[int]differentiator{},
+			weights: o.weights, weightCount: o.weightCount, count: o.count,
+			jacobians: o.jacobians, models: map[int]differentiator{},
 		}
 	}
 	if o.restored == &copied[0] {
@@ -84,6 +85,7 @@ func (o *Objective) liveTransitions(theta []float64) (*Transitions, error) {
 		kept++
 	}
 	t.Residuals, t.Rounding = t.Residuals[:kept*n], t.Rounding[:kept*n]
-	t.Jacobian, t.States = mat.NewDense(kept*n, o.count, jacobian[:kept*n*o.count]), mat.NewDense(kept, n, states[:kept*n])
+	t.Jacobian = mat.NewDense(kept*n, o.count, jacobian[:kept*n*o.count])
+	t.States = mat.NewDense(kept, n, states[:kept*n])
 	return t, nil
 }

@@ -107,7 +107,9 @@ func (s Space) changesOf(theta []float64, directions ...[]float64) []*mat.Dense 
 
 // move returns θ + Σ yᵢ·directions[i], and y, for the feasible y that minimises Σ weights[i]·(yᵢ − target[i])².
 // Q, and each unknown's distance from its bounds, keep at least the share keep of themselves.
-func (s Space) move(theta []float64, directions [][]float64, weights, target []float64, keep, gap float64) (next, y []float64, err error) {
+func (s Space) move(
+	theta []float64, directions [][]float64, weights, target []float64, keep, gap float64,
+) (next, y []float64, err error) {
 	// Most steps are feasible as they are, and one direction is much cheaper to test than all.
 	y = target
 	line, ok := s.newCone(theta, [][]float64{combine(directions, y)}, keep)

@@ -96,7 +96,8 @@ func (b *block) instrument(w *whitener) (basis, signal *mat.Dense) {
 // It returns the instruments' basis as instrument does.
 //
 // It takes the usual noise if the errors bear that out. Otherwise the block's own must do, in which the errors
-// of a wrong θ would hide that it is wrong. So where the moments are large, the noise is found again from what a linear fit leaves, as in feasible generalised least squares.
+// of a wrong θ would hide that it is wrong. So where the moments are large, the noise is found again
+// from what a linear fit leaves, as in feasible generalised least squares.
 func (b *block) prepare(t *losses.Transitions, expected expectation) (w *whitener, basis *mat.Dense, err error) {
 	const passes = 3
 	w, floor := newWhitener(newSeries(t)), expected.floor
@@ -149,7 +150,9 @@ func (b *block) unexplained(residuals []float64, jacobian *mat.Dense) []float64 
 }
 
 // newBlock fits a block by itself, from the given θ and the transitions there.
-func newBlock(space lsq.Space, from source, start []float64, t *losses.Transitions, expected expectation, gap float64) (*block, error) {
+func newBlock(
+	space lsq.Space, from source, start []float64, t *losses.Transitions, expected expectation, gap float64,
+) (*block, error) {
 	const rounds = 5
 	b := &block{source: from, own: slices.Clone(start), effects: effects{gap: gap}}
 	for round, settled := 0, false; ; round++ {

@@ -99,6 +99,13 @@ func (m memory) loosen(size float64) {
 func (e *Estimator) followChange(c change, exact bool) (wait bool) {
 	provoked := e.leapt > e.agreed && e.memory[c.first-1].closed <= e.leapt
 	e.noteChange(c, provoked)
+	if c.size > 1 {
+		// Beyond the scale the model is far from linear, and the old blocks could only mislead.
+		e.memory, c.first, c.size = e.memory[c.first:], 0, 1
+		if provoked {
+			c.size = resolution
+		}
+	}
 	if provoked {
 		for _, side := range []memory{e.memory[:c.first], e.memory[c.first:]} {
 			for _, b := range side {

@@ -47,14 +47,14 @@ func gainMetric(l *lsq.Linearization) *mat.Dense {
 
 // weigh sets the weights from the effects.
 func (b *block) weigh() {
-	const hidden = 1e-9
+	const unseen = 1e-9
 	count := len(b.moments.Residuals)
 	scaled := matrix.ScaleColumns(b.moments.Jacobian, lsq.ScaleOf(b.moments))
 	if b.gapLoading == nil && b.gap > 0 {
 		b.gapLoading = scaled
 		if svd, ok := matrix.Decompose(gainMetric(b.moments)); ok {
 			inverses := make([]float64, len(svd.Values))
-			for i := range svd.Rank(hidden) {
+			for i := range svd.Rank(unseen) {
 				inverses[i] = 1 / svd.Values[i]
 			}
 			b.gapLoading = matrix.Mul(scaled, matrix.ScaleColumns(svd.V, inverses))
@@ -72,7 +72,7 @@ func (b *block) weigh() {
 		root = matrix.Compress(root, matrix.Scaled(b.drift, scaled.T()))
 	}
 	var inverse mat.TriDense
-	_ = inverse.InverseTri(mat.NewTriDense(count, mat.Upper, matrix.Data(root))) // fails only by warning of its condition
+	_ = inverse.InverseTri(mat.NewTriDense(count, mat.Upper, matrix.Data(root))) // It only warns of the condition.
 	b.weights = mat.DenseCopyOf(inverse.T())
 	b.private = matrix.Mul(private, &inverse)
 }

@@ -80,7 +80,8 @@ type Estimator struct {
 
 // New returns an estimator that starts at theta.
 func New(theta []float64, settings Settings) *Estimator {
-	e := &Estimator{Settings: settings, guess: slices.Clone(theta), fitted: slices.Clone(theta), held: slices.Clone(theta)}
+	e := &Estimator{Settings: settings}
+	e.guess, e.fitted, e.held = slices.Clone(theta), slices.Clone(theta), slices.Clone(theta)
 	if e.told() {
 		e.glimpse.failures = patience
 	}

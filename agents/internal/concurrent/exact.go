@@ -27,8 +27,8 @@ func (e *Estimator) glancing() bool {
 // overdetermined reports whether the transitions fix what they show of θ to many digits, and would do so
 // without the last of them. That one then tells an exact fit from one that has only absorbed the noise.
 func overdetermined(t *losses.Transitions) bool {
-	// A direction between these shares of the strongest is neither well shown nor plainly hidden.
-	const shown, hidden = 1e-6, 1e-13
+	// A direction under this share of the strongest, unless it is hidden, would leave too few digits.
+	const shown = 1e-6
 	n, _ := t.Phi.Dims()
 	rows, count := t.Jacobian.Dims()
 	if rows <= n {
@@ -38,7 +38,21 @@ func overdetermined(t *losses.Transitions) bool {
 	root := matrix.Compress(nil, scaled.Slice(0, rows-n, 0, count))
 	before, ok := matrix.Decompose(root)
 	after, okAfter := matrix.Decompose(matrix.Compress(root, scaled.Slice(rows-n, rows, 0, count)))
-	return ok && okAfter && before.Rank(shown) > 0 && before.Rank(shown) == after.Rank(hidden)
+	if !ok || !okAfter || before.Rank(shown) == 0 || before.Rank(shown) != after.Rank(hidden) {
+		return false
+	}
+	// A direction that the very first samples do not show may only be late, as a delayed player's answer is.
+	// A fit without it would be exact, and still lead far astray.
+	return rows >= glance*n || before.Rank(shown) >= lsq.Visible(plain(t))
+}
+
+// hidden is the share of the strongest direction under which one is rounding error.
+const hidden = 1e-13
+
+// rankOf counts the directions of θ that the transitions show.
+func rankOf(t *losses.Transitions) int {
+	svd, _ := matrix.Decompose(matrix.Compress(nil, matrix.ScaleColumns(t.Jacobian, lsq.ScaleOf(plain(t)))))
+	return svd.Rank(hidden)
 }
 
 // chooseExact returns how many of the newest transitions allow an exact fit, or zero if none do or none is
@@ -71,17 +85,43 @@ func (e *Estimator) chooseExact(problem Problem) (count int) {
 
 // fitExact returns the newest count transitions as a block without noise, or nil if it finds no θ that
 // explains them. It also reports whether they are free of noise, which a fit that stalls can still show.
+//
+// A search can end in a local minimum, which looks like noise. So where it is cheap, it starts again
+// from a smaller and a larger Q.
 func (e *Estimator) fitExact(problem Problem, count int) (b *block, clean bool) {
+	const cheap, factor = 16, 16
+	from, weights := e.newest(problem, count), problem.Weights()
+	if b, clean = e.fitExactFrom(problem, from, slices.Clone(e.held)); clean || weights == nil || len(e.held) > cheap {
+		return b, clean
+	}
+	_, weighted := weights.Dims()
+	for _, multiple := range []float64{1.0 / factor, factor} {
+		start, q := slices.Clone(e.held), lsq.Matrix(weights, e.held)
+		q.ScaleSym(multiple, q)
+		if weights.Parameters(start[:weighted], q) != nil {
+			continue
+		}
+		if b, clean = e.fitExactFrom(problem, from, start); clean {
+			break
+		}
+	}
+	return b, clean
+}
+
+// fitExactFrom is one search of fitExact, from the given θ.
+func (e *Estimator) fitExactFrom(problem Problem, from source, start []float64) (b *block, clean bool) {
 	const attempts = 3
-	from := e.newest(problem, count)
-	b = &block{source: from, own: slices.Clone(e.held), effects: effects{gap: e.gap}}
+	b = &block{source: from, own: start, effects: effects{gap: e.gap}}
 	seen := map[*lsq.Linearization]*losses.Transitions{}
+	var first *losses.Transitions
 	linearize := func(theta []float64) (*lsq.Linearization, error) {
 		t, err := from.at(theta)
 		if err != nil {
 			return nil, err
 		}
-		seen[plain(t)] = t
+		if seen[plain(t)] = t; first == nil {
+			first = t
+		}
 		return plain(t), nil
 	}
 	// A search that stalls where there is no noise is given more patience.
@@ -93,10 +133,14 @@ func (e *Estimator) fitExact(problem Problem, count int) (b *block, clean bool) 
 		}
 		t := seen[l]
 		s := newSeries(t)
+		if s.exact(0) && rankOf(t) < rankOf(first) {
+			// The fit has run to where a parameter no longer matters, as a delay beyond the start of the record.
+			return nil, true
+		}
 		if s.exact(0) {
 			return b.settle(s, t), true
 		}
-		model, err := lsq.NewModel(&lsq.Linearization{Residuals: l.Residuals, Jacobian: l.Jacobian, Scale: l.Scale}, lsq.Weakest, 0)
+		model, err := lsq.NewModel(l, lsq.Weakest, 0)
 		if clean = err == nil && model.Unexplained <= floats.Norm(s.rounding, 2); !clean {
 			break
 		}

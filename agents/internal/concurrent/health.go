@@ -139,7 +139,8 @@ func deviationsOf(l *lsq.Linearization, svd matrix.SVD) []float64 {
 	deviations := matrix.RowLengths(matrix.ScaleColumns(svd.V, lengths))
 	hidden, _ := lsq.Hidden(l) // the fit has found l finite
 	for k, unit := range lsq.ScaleOf(l) {
-		if deviations[k] > 1 || slices.ContainsFunc(hidden, func(direction []float64) bool { return direction[k] != 0 }) {
+		moves := func(direction []float64) bool { return direction[k] != 0 }
+		if deviations[k] > 1 || slices.ContainsFunc(hidden, moves) {
 			deviations[k] = math.Inf(1)
 		}
 		deviations[k] *= unit

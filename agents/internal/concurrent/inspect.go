@@ -1,6 +1,8 @@
 package concurrent
 
 import (
+	"errors"
+
 	"github.com/lqgames/pace/losses"
 )
 
@@ -11,6 +13,9 @@ func Inspect(problem Problem, theta []float64) (Status, error) {
 	count := min(capacity, elapsed) - 1
 	if _, recalls := problem.(recaller); recalls {
 		count = blockLength
+	}
+	if capacity <= shortest && count < blockLength {
+		return Starting, errors.New("the history is too short to judge")
 	}
 	if elapsed < 2 && count < shortest {
 		return Starting, nil

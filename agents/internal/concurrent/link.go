@@ -14,7 +14,8 @@ import (
 // Link joins an agent's estimator with its model of the peer's. The agent gives all stacks their
 // sample, and then updates its own estimator before the model.
 type Link struct {
-	// Model returns the problem of the agent's model of its peer, and its θ. It is nil unless an Estimator learns that.
+	// Model returns the problem of the agent's model of its peer, and its θ.
+	// It is nil unless an Estimator learns that.
 	Model func() (Problem, []float64)
 	// Shift returns the changes of the peer's gain and of the agent's in the believed equilibrium, in the
 	// units of an Exposure, when the two θ change by the given steps. A nil step is zero.
@@ -33,7 +34,8 @@ type Link struct {
 type Linked interface {
 	// Replaced reports whether the user has set θ since the last call.
 	Replaced() bool
-	// Link is nil unless the peer acts on an estimate of its own. It also says whether this is the problem of the model of the peer.
+	// Link is nil unless the peer acts on an estimate of its own.
+	// It also says whether this is the problem of the model of the peer.
 	Link() (link *Link, model bool)
 }
 

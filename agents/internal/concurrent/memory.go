@@ -38,7 +38,8 @@ func (m memory) fit(space lsq.Space, theta []float64) (*lsq.Linearization, error
 	return l, err
 }
 
-// root returns the triangular factor of the blocks' scaled equations [J r] at theta, beside a prior as wide as the scale.
+// root returns the triangular factor of the blocks' scaled equations [J r] at theta,
+// beside a prior as wide as the scale.
 func (m memory) root(theta, scale []float64) *mat.Dense {
 	width := len(theta) + 1
 	var rows []float64

@@ -46,7 +46,8 @@ func (s *series) bearsOut(white []float64, mayBeSmaller bool) bool {
 	}
 	largest := slices.Max(squares)
 	_, significance := s.autocorrelation(white)
-	return largest < improbable(s.count, rarely) && significance < suspicious && (mayBeSmaller || largest > float64(s.count)/2)
+	largeEnough := mayBeSmaller || largest > float64(s.count)/2
+	return largeEnough && largest < improbable(s.count, rarely) && significance < suspicious
 }
 
 // pool counts a block with plain noise, and now and then finds the usual noise from the newest such blocks together.
@@ -78,7 +79,8 @@ func (e *Estimator) pool() {
 		return
 	}
 	floor := e.expectation().floor
-	// The median of single blocks' sensor noise is no floor for a better estimate of it, but it guards against an encoder at rest.
+	// The median of single blocks' sensor noise is no floor for a better estimate of it,
+	// but half of it still guards against an encoder at rest.
 	floor.Measurement = slices.Clone(floor.Measurement)
 	for i := range floor.Measurement {
 		floor.Measurement[i] /= 2
@@ -112,7 +114,9 @@ func (m memory) sensorNoise() []float64 {
 	}
 	medians, sorted := slices.Clone(m[0].noise.Measurement), slices.Clone(m)
 	for i := range medians {
-		slices.SortFunc(sorted, func(a, b *block) int { return cmp.Compare(a.noise.Measurement[i], b.noise.Measurement[i]) })
+		slices.SortFunc(sorted, func(a, b *block) int {
+			return cmp.Compare(a.noise.Measurement[i], b.noise.Measurement[i])
+		})
 		below := 0.0
 		for _, b := range sorted {
 			medians[i] = b.noise.Measurement[i]

@@ -46,7 +46,9 @@ type source struct {
 
 // newest returns the newest count transitions. Those of a problem that cannot recall last only for this update.
 func (e *Estimator) newest(problem Problem, count int) source {
-	from := source{linear: true, at: func(theta []float64) (*losses.Transitions, error) { return problem.Transitions(theta, count) }}
+	from := source{linear: true, at: func(theta []float64) (*losses.Transitions, error) {
+		return problem.Transitions(theta, count)
+	}}
 	if keeper, ok := problem.(recaller); ok {
 		from = source{at: keeper.Recall(count)}
 	}

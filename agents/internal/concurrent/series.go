@@ -31,7 +31,8 @@ func newSeries(t *losses.Transitions) *series {
 	n, _ := t.Phi.Dims()
 	s := &series{
 		n: n, count: len(t.Residuals) / n, phi: matrix.Flat(t.Phi), residuals: t.Residuals,
-		rounding: slices.Repeat([]float64{leastNoise}, len(t.Residuals)), jacobian: matrix.Flat(t.Jacobian), states: t.States,
+		rounding: slices.Repeat([]float64{leastNoise}, len(t.Residuals)),
+		jacobian: matrix.Flat(t.Jacobian), states: t.States,
 	}
 	if t.Rounding != nil {
 		floats.AddScaled(s.rounding, roundingMargin, t.Rounding)

@@ -24,7 +24,9 @@ type whitener struct {
 
 func newWhitener(s *series) *whitener {
 	size := s.count * s.n * s.n
-	return &whitener{series: s, roots: make([]float64, size), precisions: make([]float64, size), gains: make([]float64, size)}
+	return &whitener{
+		series: s, roots: make([]float64, size), precisions: make([]float64, size), gains: make([]float64, size),
+	}
 }
 
 // at returns the i-th of the count equal parts of packed.

@@ -31,5 +31,5 @@ func (e excitation) with(states *mat.Dense, factor float64) (next excitation, gr
 		grown = grown || svd.Values[i] > factor*e.values[i]
 	}
 	next.swelling = svd.Values[0] > steep*e.values[0]
-	return next, grown && !(next.swelling && e.swelling)
+	return next, grown && (!next.swelling || !e.swelling)
 }

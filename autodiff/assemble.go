@@ -33,28 +33,21 @@ func Assemble(rows [][]*gorgonia.Node) (*gorgonia.Node, error) {
 	if len(inputs) == 0 {
 		return nil, errors.New("a matrix needs at least one block")
 	}
-	scatter := func(whole []float64, blocks [][]float64) error {
+	scatter := func(whole []float64, blocks [][]float64) {
 		for k, at := range places {
 			for row := range len(blocks[k]) / at.cols {
 				copy(whole[at.corner+row*width:], blocks[k][row*at.cols:][:at.cols])
 			}
 		}
-		return nil
 	}
-	return Apply(Op{
-		Name: "Assemble", Shape: []int{height, width}, Pure: true, Forward: scatter,
-		Tangent: func(outTangent []float64, inTangents [][]float64, _ []float64, _ [][]float64) error {
-			return scatter(outTangent, inTangents)
-		},
-		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
-			for k, at := range places {
-				for row := range len(inGradients[k]) / at.cols {
-					copy(inGradients[k][row*at.cols:][:at.cols], outGradient[at.corner+row*width:])
-				}
+	gather := func(whole []float64, blocks [][]float64) {
+		for k, at := range places {
+			for row := range len(blocks[k]) / at.cols {
+				copy(blocks[k][row*at.cols:][:at.cols], whole[at.corner+row*width:])
 			}
-			return nil
-		},
-	}, inputs...)
+		}
+	}
+	return Apply(linearOp("Assemble", []int{height, width}, scatter, gather), inputs...)
 }
 
 // blockShape reads a scalar as 1×1, and is zero for anything but a scalar or a matrix.

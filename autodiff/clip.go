@@ -23,13 +23,12 @@ func Clip(x, limit *gorgonia.Node) (*gorgonia.Node, error) {
 		}
 		return 0, i, 1
 	}
-	pick := func(out []float64, from, in [][]float64) error {
+	pick := func(out []float64, from, in [][]float64) {
 		for i := range out {
 			if input, entry, sign := source(in, i); from[input] != nil {
 				out[i] = sign * from[input][entry]
 			}
 		}
-		return nil
 	}
 	return Apply(Op{
 		Name: "Clip", Shape: x.Shape(), Pure: true,
@@ -39,10 +38,12 @@ func Clip(x, limit *gorgonia.Node) (*gorgonia.Node, error) {
 					return fmt.Errorf("the limit is %v, and cannot be negative; give it a min of 0", bound)
 				}
 			}
-			return pick(out, in, in)
+			pick(out, in, in)
+			return nil
 		},
 		Tangent: func(outTangent []float64, inTangents [][]float64, _ []float64, in [][]float64) error {
-			return pick(outTangent, inTangents, in)
+			pick(outTangent, inTangents, in)
+			return nil
 		},
 		Backward: func(inGradients [][]float64, outGradient, _ []float64, in [][]float64) error {
 			for i, seed := range outGradient {

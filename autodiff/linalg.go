@@ -175,22 +175,17 @@ func MatTranspose(a *gorgonia.Node) (*gorgonia.Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	each := func(dst, src []float64, rows, cols int) error {
+	each := func(dst, src []float64, rows, cols int) {
 		for i := range s.count {
 			kernel.TransposePacked(s.at(dst, i), s.at(src, i), rows, cols)
 		}
-		return nil
 	}
-	return Apply(Op{
-		Name: "MatTranspose", Shape: stack{count: s.count, rows: s.cols, cols: s.rows, single: s.single}.shape(), Pure: true,
-		Forward: func(out []float64, in [][]float64) error { return each(out, in[0], s.rows, s.cols) },
-		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
-			return each(inGradients[0], outGradient, s.cols, s.rows)
-		},
-		Tangent: func(outTangent []float64, inTangents [][]float64, _ []float64, _ [][]float64) error {
-			return each(outTangent, inTangents[0], s.rows, s.cols)
-		},
-	}, a)
+	forward := func(out []float64, in [][]float64) { each(out, in[0], s.rows, s.cols) }
+	back := func(outGradient []float64, inGradients [][]float64) {
+		each(inGradients[0], outGradient, s.cols, s.rows)
+	}
+	turned := stack{count: s.count, rows: s.cols, cols: s.rows, single: s.single}
+	return Apply(linearOp("MatTranspose", turned.shape(), forward, back), a)
 }
 
 // MatInverse inverts a square matrix, or each matrix of a stack.
@@ -268,7 +263,7 @@ func combine(signs []float64, terms gorgonia.Nodes) (*gorgonia.Node, error) {
 	}
 	// Adding one matrix to each of a stack is an outer product with ones.
 	ones := slices.Repeat([]float64{1}, result.count)
-	add := func(out []float64, in [][]float64) error {
+	add := func(out []float64, in [][]float64) {
 		for k, term := range in {
 			if len(term) == len(out) {
 				kernel.Combine(out, 1, out, signs[k], term)
@@ -276,24 +271,17 @@ func combine(signs []float64, terms gorgonia.Nodes) (*gorgonia.Node, error) {
 				kernel.AddOuter(out, len(term), signs[k], ones, term)
 			}
 		}
-		return nil
 	}
-	return Apply(Op{
-		Name: "sum", Shape: result.shape(), Pure: true, Forward: add,
-		Tangent: func(outTangent []float64, inTangents [][]float64, _ []float64, _ [][]float64) error {
-			return add(outTangent, inTangents)
-		},
-		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
-			for k, gradient := range inGradients {
-				if len(gradient) == len(outGradient) {
-					kernel.Combine(gradient, 1, gradient, signs[k], outGradient)
-				} else {
-					kernel.MatTVec(gradient, signs[k], outGradient, ones)
-				}
+	pull := func(outGradient []float64, inGradients [][]float64) {
+		for k, gradient := range inGradients {
+			if len(gradient) == len(outGradient) {
+				kernel.Combine(gradient, 1, gradient, signs[k], outGradient)
+			} else {
+				kernel.MatTVec(gradient, signs[k], outGradient, ones)
 			}
-			return nil
-		},
-	}, terms...)
+		}
+	}
+	return Apply(linearOp("sum", result.shape(), add, pull), terms...)
 }
 
 // addScaled is floats.AddScaled for the short slices on which that function's call costs more than its work.

@@ -108,23 +108,31 @@ func applyParts(op Op, shapes [][]int, inputs ...*gorgonia.Node) (gorgonia.Nodes
 	return parts, nil
 }
 
-// partOp takes consecutive entries of its input, from start on.
-func partOp(name string, start int, shape []int) Op {
+// linearOp returns a pure op that is linear in its inputs, and so is its own tangent. apply takes
+// a nil input for zero. pull is its transpose, and leaves out a gradient that is nil.
+func linearOp(name string, shape []int, apply, pull func(whole []float64, parts [][]float64)) Op {
 	return Op{
 		Name: name, Shape: shape, Pure: true,
 		Forward: func(out []float64, in [][]float64) error {
-			copy(out, in[0][start:])
+			apply(out, in)
 			return nil
 		},
 		Backward: func(inGradients [][]float64, outGradient, _ []float64, _ [][]float64) error {
-			copy(inGradients[0][start:], outGradient)
+			pull(outGradient, inGradients)
 			return nil
 		},
 		Tangent: func(outTangent []float64, inTangents [][]float64, _ []float64, _ [][]float64) error {
-			copy(outTangent, inTangents[0][start:])
+			apply(outTangent, inTangents)
 			return nil
 		},
 	}
+}
+
+// partOp takes consecutive entries of its input, from start on.
+func partOp(name string, start int, shape []int) Op {
+	return linearOp(name, shape,
+		func(out []float64, in [][]float64) { copy(out, in[0][start:]) },
+		func(outGradient []float64, inGradients [][]float64) { copy(inGradients[0][start:], outGradient) })
 }
 
 func sizeOf(shape []int) int {

@@ -177,9 +177,9 @@ func eachLayout(t *testing.T, effects bool, unknowns []string, test func(t *test
 	}
 }
 
-func objectiveOf(t *testing.T, problem losses.Problem, engine losses.Engine) *losses.Objective {
+func objectiveOf(t *testing.T, problem losses.Problem) *losses.Objective {
 	t.Helper()
-	objective, err := losses.NewObjective(problem, engine, 0)
+	objective, err := losses.NewObjective(problem, nil, 0)
 	require.NoError(t, err)
 	return objective
 }
@@ -197,7 +197,7 @@ var everyTerm = []string{"a", "b", "other b", "q", "r", "cross", "drift", "targe
 func TestTheModelExplainsASimulationWithEveryEffect(t *testing.T) {
 	for _, unknowns := range [][]string{nil, everyTerm} {
 		eachLayout(t, true, unknowns, func(t *testing.T, problem losses.Problem, truth []float64) {
-			objective := objectiveOf(t, problem, nil)
+			objective := objectiveOf(t, problem)
 			right, err := objective.Loss(truth)
 			require.NoError(t, err)
 			wrong, err := objective.Loss(offTruth(truth))
@@ -262,7 +262,7 @@ func TestTheWitnessesAgreeOnEveryEffect(t *testing.T) {
 
 func TestTransitionsAreTheNewestStepsOfTheForecast(t *testing.T) {
 	eachLayout(t, true, everyTerm, func(t *testing.T, problem losses.Problem, truth []float64) {
-		theta, objective := offTruth(truth), objectiveOf(t, problem, nil)
+		theta, objective := offTruth(truth), objectiveOf(t, problem)
 		f, err := objective.Forecast(theta, true)
 		require.NoError(t, err)
 		n := len(f.Steps) / problem.Stack.Cap()
@@ -330,7 +330,7 @@ func TestImpliedInputsExplainEveryTransition(t *testing.T) {
 			theta[0] *= 2 // The first player's cost does not matter, where nobody responds to it.
 		}
 		stack := simulate(t, game, layout.Layout, 10)
-		f, err := objectiveOf(t, losses.Problem{Stack: stack, Loss: losses.Regularised(nil, 1, nil)}, nil).Forecast(theta, false)
+		f, err := objectiveOf(t, losses.Problem{Stack: stack, Loss: losses.Regularised(nil, 1, nil)}).Forecast(theta, false)
 		require.NoError(t, err, name)
 		require.InDeltaSlice(t, make([]float64, len(f.Steps)), f.Steps, 1e-13, name)
 	}
@@ -364,7 +364,7 @@ func TestTheCommonScaleOfQAndRIsHidden(t *testing.T) {
 	for _, name := range []string{"prediction", "relative"} {
 		layout := layouts[name].Layout
 		layout.Capacity = 9
-		l, err := objectiveOf(t, losses.Problem{Stack: simulate(t, game, layout, 9)}, nil).Linearize([]float64{6, 2, 1})
+		l, err := objectiveOf(t, losses.Problem{Stack: simulate(t, game, layout, 9)}).Linearize([]float64{6, 2, 1})
 		require.NoError(t, err)
 		split, err := visible.Analyse(l.Exposure, l.Scale, visible.Structural)
 		require.NoError(t, err)

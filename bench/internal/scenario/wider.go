@@ -24,7 +24,7 @@ func (s *Scenario) Discrete() bool { return s.Time == discreteTime }
 // hasHorizon reports whether a linear scenario's game ends, which lets its matrices depend on the time.
 func hasHorizon(root document.Value) bool {
 	v := root.Get("horizon")
-	return root.Get("a").Given() && v.Given() && !(v.IsWord() && v.Text("") == noHorizon)
+	return root.Get("a").Given() && v.Given() && (!v.IsWord() || v.Text("") != noHorizon)
 }
 
 // readKindOfTime reads what has to be known before the sample time and the players.

@@ -96,7 +96,11 @@ func (a *Agent) start(config Config) error {
 		return fmt.Errorf("its delay of %v is over the limit of %d samples; check its unit", a.own.Delay, maxDelay)
 	}
 	a.reflex = reflex.New(n, a.own.Delay/config.Plant.Dt, a.own.Limit)
-	a.sample = losses.Sample{State: make([]float64, n), Reference: make([]float64, n), Inputs: make([][]float64, len(config.Players))}
+	a.sample = losses.Sample{
+		State:     make([]float64, n),
+		Reference: make([]float64, n),
+		Inputs:    make([][]float64, len(config.Players)),
+	}
 	a.sample.Inputs[a.self] = make([]float64, m)
 	for _, gain := range a.expected.gains {
 		a.gains = append(a.gains, mat.NewDense(len(gain)/n, n, gain))

@@ -34,7 +34,10 @@ func newPair(t *testing.T, game riccati.Game, weights losses.Parameterisation, l
 	p := &pair{game: game, x: testgame.New(n).Vector(n)}
 	config := agents.Config{Plant: losses.Plant{A: game.A, Dt: 0.02, Integrator: losses.Euler}}
 	for k, player := range game.Players {
-		config.Players = append(config.Players, agents.Player{B: player.B, R: player.R, Cross: player.Cross, Weights: weights, Learner: learners[k]})
+		config.Players = append(
+			config.Players,
+			agents.Player{B: player.B, R: player.R, Cross: player.Cross, Weights: weights, Learner: learners[k]},
+		)
 	}
 	for k, player := range game.Players {
 		config.Self, config.Cost = k, matrix.Sym(player.Q)
@@ -64,8 +67,16 @@ func sgd(rate float64) agents.Learner {
 func TestTwoAgentsAgreeAtEveryStep(t *testing.T) {
 	for seed := range 12 {
 		n := 1 + seed%4
-		learners := [2]agents.Learner{sgd(2), {History: 12, Engine: losses.Analytic(), Rule: func() rules.Rule { return &rules.Momentum{Rate: 2} }}}
-		p := newPair(t, testgame.New(seed).Game(n, n, 1+seed%2), []losses.Parameterisation{losses.Diagonal(n), losses.Full(n), losses.Cholesky(n)}[seed%3], learners)
+		learners := [2]agents.Learner{
+			sgd(2),
+			{History: 12, Engine: losses.Analytic(), Rule: func() rules.Rule { return &rules.Momentum{Rate: 2} }},
+		}
+		p := newPair(
+			t,
+			testgame.New(seed).Game(n, n, 1+seed%2),
+			[]losses.Parameterisation{losses.Diagonal(n), losses.Full(n), losses.Cholesky(n)}[seed%3],
+			learners,
+		)
 		for step := range 100 {
 			p.step(t)
 			for k := range 2 {
@@ -82,7 +93,12 @@ func TestTwoAgentsAgreeAtEveryStep(t *testing.T) {
 func TestGaussNewtonRecoversAFullCostOnRandomGames(t *testing.T) {
 	for seed := range 24 {
 		n, random := 1+seed%4, testgame.New(seed)
-		p := newPair(t, random.Game(n, n, n), []losses.Parameterisation{losses.Full(n), losses.Cholesky(n)}[seed/4%2], [2]agents.Learner{})
+		p := newPair(
+			t,
+			random.Game(n, n, n),
+			[]losses.Parameterisation{losses.Full(n), losses.Cholesky(n)}[seed/4%2],
+			[2]agents.Learner{},
+		)
 		for step := range 200 {
 			if p.step(t); step%50 == 49 {
 				p.x = random.Vector(n)
@@ -99,9 +115,15 @@ func TestGaussNewtonRecoversAFullCostOnRandomGames(t *testing.T) {
 
 func TestAnAgentLearnsWithAUsersLossAndBasis(t *testing.T) {
 	game := testgame.New(5).Game(2, 2, 2)
-	basis, err := losses.Basis(matrix.Sym(matrix.Identity(2)), matrix.Sym(game.Players[0].Q), matrix.Sym(game.Players[1].Q))
+	basis, err := losses.Basis(
+		matrix.Sym(matrix.Identity(2)),
+		matrix.Sym(game.Players[0].Q),
+		matrix.Sym(game.Players[1].Q),
+	)
 	require.NoError(t, err)
-	learner := agents.Learner{Loss: func(errors, _ *G.Node) (*G.Node, error) { return G.Sum(G.Must(G.Log1p(G.Must(G.Square(errors))))) }}
+	learner := agents.Learner{
+		Loss: func(errors, _ *G.Node) (*G.Node, error) { return G.Sum(G.Must(G.Log1p(G.Must(G.Square(errors))))) },
+	}
 	p := newPair(t, game, basis, [2]agents.Learner{learner, learner})
 	for range 60 {
 		p.step(t)

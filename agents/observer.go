@@ -32,10 +32,14 @@ func newObserver(a *Agent, config Config) (_ *observer, err error) {
 		a: mat.DenseCopyOf(config.Plant.A), ownB: mat.DenseCopyOf(a.own.B), peerB: mat.DenseCopyOf(model.B),
 	}
 	if model.Known || affine(a.belief.game) || model.Delay > 0 || model.Limit != nil {
-		return nil, errors.New("the observer learns the peer's Q, and has no model of targets, drift, a delay or a limit; use another method")
+		return nil, errors.New(
+			"the observer learns the peer's Q, and has no model of targets, drift, a delay or a limit; use another method",
+		)
 	}
 	if n, m := o.peerB.Dims(); n != 2 || m != 1 || o.ownB.RawMatrix().Cols != 1 || o.peerB.At(0, 0) != 0 {
-		return nil, errors.New("the observer needs two states, a position and a velocity, and one input a player that drives the velocity")
+		return nil, errors.New(
+			"the observer needs two states, a position and a velocity, and one input a player that drives the velocity",
+		)
 	}
 	if config.ObserverDamping != nil {
 		o.damping = slices.Clone(config.ObserverDamping)

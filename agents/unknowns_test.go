@@ -99,10 +99,15 @@ func TestPACELearnsATargetADelayAndAnInputWeight(t *testing.T) {
 		first.Target, second.Delay = []float64{0.7, 0}, 0.05
 		config.Players[0].Unknowns = []losses.Unknown{{Name: "goal"}}
 		config.Players[1].Known, config.Players[1].Guess = true, matrix.Sym(game.Players[1].Q)
-		config.Players[1].Unknowns = []losses.Unknown{{Name: "lag", Guess: 0.01, Max: 1}, {Name: "effort", Guess: 1, Min: 0.01, Max: 100}}
+		config.Players[1].Unknowns = []losses.Unknown{
+			{Name: "lag", Guess: 0.01, Max: 1},
+			{Name: "effort", Guess: 1, Min: 0.01, Max: 100},
+		}
 		config.Bind = func(terms *losses.Terms, unknowns map[string]*G.Node) (err error) {
 			terms.Players[1].Delay, terms.Players[1].R = unknowns["lag"], unknowns["effort"]
-			terms.Players[0].Target, err = autodiff.Assemble([][]*G.Node{{unknowns["goal"], G.Must(G.Sub(unknowns["goal"], unknowns["goal"]))}})
+			terms.Players[0].Target, err = autodiff.Assemble(
+				[][]*G.Node{{unknowns["goal"], G.Must(G.Sub(unknowns["goal"], unknowns["goal"]))}},
+			)
 			return err
 		}
 		team := newTeam(t, game, config, &first, &second)

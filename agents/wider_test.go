@@ -61,7 +61,10 @@ func TestAgentsLearnInDiscreteTimeWithNAndADiscount(t *testing.T) {
 	for k := range game.Players {
 		p := &game.Players[k]
 		p.Q, p.N = costs[k], random.Matrix(3, 1, 0.1)
-		config.Players = append(config.Players, agents.Player{B: p.B, R: p.R, N: p.N, Cross: p.Cross, Learner: gaussNewtonLearner()})
+		config.Players = append(
+			config.Players,
+			agents.Player{B: p.B, R: p.R, N: p.N, Cross: p.Cross, Learner: gaussNewtonLearner()},
+		)
 	}
 	for _, integrator := range []losses.Integrator{losses.Exact, losses.Discrete} {
 		config.Plant, game.Discrete = losses.Plant{A: game.A, Dt: 0.1, Integrator: integrator}, integrator == losses.Discrete

@@ -167,7 +167,12 @@ func TestFunctionsAreProved(t *testing.T) {
 		add("Sigmoid", G.Sigmoid, logistic, false)
 		add("Softplus", G.Softplus, func(x float64) float64 { return math.Log(1 + math.Exp(x)) }, false)
 		add("Rectify", G.Rectify, func(x float64) float64 { return max(x, 0) }, false)
-		add("Iop", func(x *G.Node) (*G.Node, error) { return G.ApplyOp(G.Iop{}, x) }, func(x float64) float64 { return x }, false)
+		add(
+			"Iop",
+			func(x *G.Node) (*G.Node, error) { return G.ApplyOp(G.Iop{}, x) },
+			func(x float64) float64 { return x },
+			false,
+		)
 		add("Log1p of Exp", then(G.Exp, G.Log1p), func(x float64) float64 { return math.Log(1 + math.Exp(x)) }, false)
 		add("Log of Sigmoid", then(G.Sigmoid, G.Log), func(x float64) float64 { return math.Log(logistic(x)) }, false)
 		for _, build := range []unary{then(then(G.Sigmoid, G.Neg), G.Log1p), then(then(G.Sigmoid, oneMinus), G.Log)} {
@@ -221,7 +226,12 @@ func of(name string, shape []int, build func(x *G.Node) (*G.Node, error), entry 
 }
 
 // ofTwo is a proof of an op of two inputs.
-func ofTwo(name string, left, right []int, build func(a, b *G.Node) (*G.Node, error), entry func(a, b array, i []int) float64) proof {
+func ofTwo(
+	name string,
+	left, right []int,
+	build func(a, b *G.Node) (*G.Node, error),
+	entry func(a, b array, i []int) float64,
+) proof {
 	return proof{name: name, shapes: [][]int{left, right},
 		build: func(in G.Nodes) (*G.Node, error) { return build(in[0], in[1]) },
 		entry: func(in []array, i []int) float64 { return entry(in[0], in[1], i) }}

@@ -14,8 +14,12 @@ import (
 // delayed time falls on a sample, the delay's is that of a slightly longer delay.
 func Delay(signal, ages, delay *gorgonia.Node, count int) (*gorgonia.Node, error) {
 	rows, n := sideOf(signal, 0), sideOf(signal, 1)
-	if count < 1 || count > rows || ages == nil || sizeOf(ages.Shape()) != rows || delay == nil || sizeOf(delay.Shape()) != 1 {
-		return nil, fmt.Errorf("a delay must be a scalar, on a matrix of at least %d rows with an age for each", max(count, 1))
+	if count < 1 || count > rows || ages == nil || sizeOf(ages.Shape()) != rows || delay == nil ||
+		sizeOf(delay.Shape()) != 1 {
+		return nil, fmt.Errorf(
+			"a delay must be a scalar, on a matrix of at least %d rows with an age for each",
+			max(count, 1),
+		)
 	}
 	d := delayLine{n: n, first: rows - count, taps: make([]tap, count)}
 	return Apply(Op{
@@ -58,7 +62,11 @@ func (d *delayLine) forward(out []float64, in [][]float64) error {
 		case ages[newer] == 0:
 			d.taps[i] = tap{older: newer, newer: newer}
 		case newer == 0:
-			return fmt.Errorf("the delay of %v reaches past the %d samples that are remembered; bound it, or remember more", delay, d.first)
+			return fmt.Errorf(
+				"the delay of %v reaches past the %d samples that are remembered; bound it, or remember more",
+				delay,
+				d.first,
+			)
 		default:
 			interval := ages[newer] - ages[newer-1]
 			d.taps[i] = tap{older: newer - 1, newer: newer, share: (ages[newer] - when) / interval, rate: 1 / interval}

@@ -31,7 +31,10 @@ func Constant(g *gorgonia.ExprGraph, m mat.Matrix) (*gorgonia.Node, error) {
 
 func leaf(g *gorgonia.ExprGraph, name string, data []float64, shape []int) (*gorgonia.Node, error) {
 	if name == "" || len(g.ByName(name)) > 0 {
-		return nil, fmt.Errorf("the input name %q is empty or taken, and gorgonia merges inputs of one name; choose another", name)
+		return nil, fmt.Errorf(
+			"the input name %q is empty or taken, and gorgonia merges inputs of one name; choose another",
+			name,
+		)
 	}
 	options := []gorgonia.NodeConsOpt{gorgonia.WithName(name), gorgonia.WithValue(valueOver(data, shape))}
 	if len(shape) == 0 {

@@ -139,7 +139,11 @@ func MatVec(a, x *gorgonia.Node) (*gorgonia.Node, error) {
 	}
 	count, rows, cols := sideOf(x, 0), maps.rows, maps.cols
 	if sideOf(x, 1) != cols || !maps.fits(count) {
-		return nil, fmt.Errorf("MatVec needs rows of %d entries for the shape %v, and one for each matrix of a stack", cols, a.Shape())
+		return nil, fmt.Errorf(
+			"MatVec needs rows of %d entries for the shape %v, and one for each matrix of a stack",
+			cols,
+			a.Shape(),
+		)
 	}
 	backward := func(inGradients [][]float64, outGradient, _ []float64, in [][]float64) error {
 		switch {

@@ -89,7 +89,13 @@ func holdAgainstDifferences(t *testing.T, op func(in G.Nodes) (*G.Node, error), 
 		require.Less(t, matrix.Gap(got, want), 1e-6, "forward mode, argument %d", i)
 		require.NoError(t, program.Run())
 		pulled := matrix.Mul(mat.NewDense(1, len(seed), seed), got)
-		require.Less(t, matrix.Gap(mat.NewDense(1, len(a.data), program.Gradient(inputs[i])), pulled), 1e-10, "reverse mode, argument %d", i)
+		require.Less(
+			t,
+			matrix.Gap(mat.NewDense(1, len(a.data), program.Gradient(inputs[i])), pulled),
+			1e-10,
+			"reverse mode, argument %d",
+			i,
+		)
 	}
 	return program.Value(out)
 }
@@ -189,7 +195,11 @@ func TestClipFollowsTheInputOrTheLimit(t *testing.T) {
 	x := argument{shape: []int{2, 2}, data: []float64{0.5, -3, 1.5, 1.5}}
 	clip := func(in G.Nodes) (*G.Node, error) { return autodiff.Clip(in[0], in[1]) }
 	require.Equal(t, []float64{0.5, -1, 1, 1}, holdAgainstDifferences(t, clip, x, argument{data: []float64{1}}))
-	require.Equal(t, []float64{0.5, -2, 1, 1.5}, holdAgainstDifferences(t, clip, x, argument{shape: []int{2, 1}, data: []float64{1, 2}}))
+	require.Equal(
+		t,
+		[]float64{0.5, -2, 1, 1.5},
+		holdAgainstDifferences(t, clip, x, argument{shape: []int{2, 1}, data: []float64{1, 2}}),
+	)
 }
 
 func TestBestResponseSolvesEachLiveSample(t *testing.T) {
@@ -292,13 +302,23 @@ func TestBestResponseTakesAPlantForEachSample(t *testing.T) {
 		random := testgame.New(7)
 		a, b, q := randomArgument(random, 0.6, 3, 2, 2), randomArgument(random, 1, 3, 2, 1), random.Positive(2)
 		got := holdAgainstDifferences(t, func(in G.Nodes) (*G.Node, error) {
-			game := autodiff.Game{A: in[0], Players: []autodiff.Player{{B: in[1], Q: in[2], R: in[3]}}, Discrete: discrete, Discount: in[4]}
+			game := autodiff.Game{
+				A:        in[0],
+				Players:  []autodiff.Player{{B: in[1], Q: in[2], R: in[3]}},
+				Discrete: discrete,
+				Discount: in[4],
+			}
 			_, k, err := autodiff.BestResponse(game, 0, G.Nodes{nil}, nil)
 			return k, err
 		}, a, b, matrixArgument(q), argument{shape: []int{1, 1}, data: []float64{2}}, argument{data: []float64{0.9}})
 		for i := range 3 {
 			player := riccati.Player{B: mat.NewDense(2, 1, b.data[2*i:][:2]), Q: q, R: mat.NewDense(1, 1, []float64{2})}
-			game := riccati.Game{A: mat.NewDense(2, 2, a.data[4*i:][:4]), Players: []riccati.Player{player}, Discrete: discrete, Discount: 0.9}
+			game := riccati.Game{
+				A:        mat.NewDense(2, 2, a.data[4*i:][:4]),
+				Players:  []riccati.Player{player},
+				Discrete: discrete,
+				Discount: 0.9,
+			}
 			want, err := riccati.Nash(game, nil)
 			require.NoError(t, err)
 			require.InDeltaSlice(t, matrix.Data(want.K[0]), got[2*i:][:2], 1e-11)

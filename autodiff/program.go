@@ -80,7 +80,12 @@ func link(forward, backward, roots, wrt, live, gradients gorgonia.Nodes) (*Progr
 	for i, node := range live {
 		gradient := p.slots[gradients[i]]
 		if len(gradient.data) != sizeOf(node.Shape()) {
-			return nil, fmt.Errorf("gorgonia gives the input %s of shape %v a gradient of shape %v", node.Name(), node.Shape(), gradients[i].Shape())
+			return nil, fmt.Errorf(
+				"gorgonia gives the input %s of shape %v a gradient of shape %v",
+				node.Name(),
+				node.Shape(),
+				gradients[i].Shape(),
+			)
 		}
 		p.gradients[node], p.results[1] = gradient, append(p.results[1], gradient)
 	}

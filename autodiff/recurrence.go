@@ -28,12 +28,19 @@ func Recurrence(phi, drive, start, live *gorgonia.Node) (*gorgonia.Node, error) 
 		}
 	}
 	if r.count == 0 || !r.scalar && (r.maps.rows != r.n || !r.maps.fits(r.count)) {
-		return nil, fmt.Errorf("the drive of a recurrence must be a matrix, a sample a row, that fits its Φ of shape %v", phi.Shape())
+		return nil, fmt.Errorf(
+			"the drive of a recurrence must be a matrix, a sample a row, that fits its Φ of shape %v",
+			phi.Shape(),
+		)
 	}
 	inputs := gorgonia.Nodes{phi, drive}
 	if start != nil {
 		if sideOf(start, 0) != r.count || sideOf(start, 1) != r.n {
-			return nil, fmt.Errorf("the start of a recurrence has the shape %v, and needs the drive's, %v", start.Shape(), drive.Shape())
+			return nil, fmt.Errorf(
+				"the start of a recurrence has the shape %v, and needs the drive's, %v",
+				start.Shape(),
+				drive.Shape(),
+			)
 		}
 		r.start, inputs = len(inputs), append(inputs, start)
 	}

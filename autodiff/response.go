@@ -24,7 +24,10 @@ import (
 func BestResponse(game Game, player int, gains gorgonia.Nodes, live *gorgonia.Node) (p, k *gorgonia.Node, err error) {
 	defer recoverInto(&err)
 	if player < 0 || player >= len(game.Players) || len(gains) != len(game.Players) {
-		return nil, nil, fmt.Errorf("a best response needs one of the %d players, and an entry of gains for each", len(game.Players))
+		return nil, nil, fmt.Errorf(
+			"a best response needs one of the %d players, and an entry of gains for each",
+			len(game.Players),
+		)
 	}
 	own := game.Players[player]
 	plant, errA := squareStackOf("the A of a best response", game.A)

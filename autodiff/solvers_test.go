@@ -51,11 +51,13 @@ func checkAll(t *testing.T, values []mat.Matrix, build builder) (gradients [][]f
 		require.NoError(t, err)
 		require.InDeltaSlice(t, gradients[i], matrix.Flat(jacobian), 1e-10, "forward mode, input %d", i)
 		_, symmetric := values[i].(*mat.SymDense)
-		report := gradcheck.Check(gradcheck.Problem{X: x, Gradient: gradients[i], Symmetric: symmetric, Func: func(x []float64) (float64, error) {
-			require.NoError(t, program.Set(input, x))
-			err := program.Forward()
-			return program.Value(graph.Cost)[0], err
-		}})
+		report := gradcheck.Check(
+			gradcheck.Problem{X: x, Gradient: gradients[i], Symmetric: symmetric, Func: func(x []float64) (float64, error) {
+				require.NoError(t, program.Set(input, x))
+				err := program.Forward()
+				return program.Value(graph.Cost)[0], err
+			}},
+		)
 		require.Equal(t, gradcheck.Pass, report.Verdict, "input %d: %v", i, report)
 		require.NoError(t, program.Set(input, x))
 	}

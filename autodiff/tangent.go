@@ -82,7 +82,11 @@ func (p *Program) Jacobian(output, input *gorgonia.Node) (*mat.Dense, error) {
 func (p *Program) firstTangentNotFinite() error {
 	for _, s := range p.steps[:p.split] {
 		if s.out.moves && !kernel.Finite(s.out.tangent...) {
-			return fmt.Errorf("the derivative of %v: %w; check the inputs against that op's domain", s.out.node.Op(), ErrNotFinite)
+			return fmt.Errorf(
+				"the derivative of %v: %w; check the inputs against that op's domain",
+				s.out.node.Op(),
+				ErrNotFinite,
+			)
 		}
 	}
 	return ErrNotFinite

@@ -105,7 +105,10 @@ func (p *playing) addWatchers(ctx context.Context, options RunOptions) error {
 		p.watchers = append(p.watchers, p.GradientCheck.Watch)
 	}
 	if options.Windows != "" && p.scenario.Nonlinear != nil {
-		return &document.Error{Source: p.scenario.Name, Message: "it has dynamics, and a window file holds a linear game; export none"}
+		return &document.Error{
+			Source:  p.scenario.Name,
+			Message: "it has dynamics, and a window file holds a linear game; export none",
+		}
 	}
 	if options.Windows != "" {
 		folder, err := outdir.Open(options.Windows)

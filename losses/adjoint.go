@@ -112,7 +112,11 @@ func (a *adjoint) pullInputs(gradient []float64, response *responder, seeds []fl
 	}
 	clear(a.qGradient)
 	if response.regulators == nil {
-		if err := response.solvers.AddDualSum(a.qGradient, a.valueGradients(response, seeds), a.of(a.stack.live)); err != nil {
+		if err := response.solvers.AddDualSum(
+			a.qGradient,
+			a.valueGradients(response, seeds),
+			a.of(a.stack.live),
+		); err != nil {
 			return err
 		}
 	} else {
@@ -198,7 +202,11 @@ func (a *adjoint) inputJacobian(response *responder) (*mat.Dense, error) {
 			return nil, err
 		}
 		for i := range a.rows {
-			if err := a.resolver.pullCost(jacobian.RawRowView(i*m+c), response.player, rowOf(a.multipliers, i, n*n)); err != nil {
+			if err := a.resolver.pullCost(
+				jacobian.RawRowView(i*m+c),
+				response.player,
+				rowOf(a.multipliers, i, n*n),
+			); err != nil {
 				return nil, err
 			}
 		}

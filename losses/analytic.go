@@ -128,7 +128,8 @@ func (a *analytic) moveResponse(r int, change *values) error {
 	}
 	own, live := change.players[response.player], a.of(a.stack.live)
 	source := own.q
-	if change.movesPlant() || own.r != nil || slices.ContainsFunc(own.cross, func(weight []float64) bool { return weight != nil }) {
+	if change.movesPlant() || own.r != nil ||
+		slices.ContainsFunc(own.cross, func(weight []float64) bool { return weight != nil }) {
 		source = a.sources(response, change)
 	}
 	if source == nil {
@@ -194,7 +195,8 @@ func (a *analytic) moveGainFactor(r int, own playerValues) {
 	response, n := a.responders[r], a.n
 	m := response.m
 	var rInverse mat.Dense
-	_ = rInverse.Inverse(mat.NewDense(m, m, a.resolver.values.players[response.player].r)) // R has been factorised already.
+	// R has been factorised already, so this can only warn of its condition.
+	_ = rInverse.Inverse(mat.NewDense(m, m, a.resolver.values.players[response.player].r))
 	for i := range a.rows {
 		sum := a.work[:m]
 		clear(sum)

@@ -71,5 +71,6 @@ func columns(data *gorgonia.Node, start, rows, cols int) *gorgonia.Node {
 
 // plantVaries reports whether θ may reach A, the drift or a B.
 func (t *Terms) plantVaries() bool {
-	return t.varies(t.A) || t.varies(t.Drift) || slices.ContainsFunc(t.Players, func(p PlayerTerms) bool { return t.varies(p.B) })
+	return t.varies(t.A) || t.varies(t.Drift) ||
+		slices.ContainsFunc(t.Players, func(p PlayerTerms) bool { return t.varies(p.B) })
 }

@@ -21,7 +21,13 @@ import (
 	"github.com/lqgames/pace/riccati"
 )
 
-var allEngines = []losses.Engine{losses.Implicit(), losses.Unrolled(), losses.Analytic(), losses.Adjoint(), losses.Numeric()}
+var allEngines = []losses.Engine{
+	losses.Implicit(),
+	losses.Unrolled(),
+	losses.Analytic(),
+	losses.Adjoint(),
+	losses.Numeric(),
+}
 
 // checkedProblem has two players, of whom the first is predicted, and random samples. change may add to its game.
 func checkedProblem(t *testing.T, seed int, change func(*losses.Game)) (losses.Problem, []float64) {
@@ -263,7 +269,9 @@ func withEffects(seed int) func(*losses.Game) {
 				terms.A = G.Must(G.Mul(unknowns["size"], terms.A))
 			}
 			if use(1) {
-				player.Target = G.Must(G.Mul(unknowns["goal"], G.Must(autodiff.Constant(terms.A.Graph(), matrix.Identity(n).ColView(0)))))
+				player.Target = G.Must(
+					G.Mul(unknowns["goal"], G.Must(autodiff.Constant(terms.A.Graph(), matrix.Identity(n).ColView(0)))),
+				)
 			}
 			player.Delay, player.Limit = unknowns["lag"], unknowns["limit"]
 			return nil
@@ -313,10 +321,12 @@ func ExampleCheck() {
 	}
 	// This loss takes one of its two factors through an op that has no Backward.
 	problem := losses.Problem{Stack: stack, Weights: losses.Diagonal(1), Loss: func(errors, _ *G.Node) (*G.Node, error) {
-		copied := G.Must(autodiff.Apply(autodiff.Op{Name: "copy", Shape: errors.Shape(), Forward: func(out []float64, in [][]float64) error {
-			copy(out, in[0])
-			return nil
-		}}, errors))
+		copied := G.Must(
+			autodiff.Apply(autodiff.Op{Name: "copy", Shape: errors.Shape(), Forward: func(out []float64, in [][]float64) error {
+				copy(out, in[0])
+				return nil
+			}}, errors),
+		)
 		return G.Sum(G.Must(G.HadamardProd(errors, copied)))
 	}}
 	findings, _ := losses.Check(context.Background(), problem, []float64{2})

@@ -12,7 +12,12 @@ import (
 )
 
 // respond solves the Riccati equations by the structure-preserving doubling algorithm of Chu, Fan and Lin (2005).
-func (g *genericPieces) respond(game autodiff.Game, k int, gains gorgonia.Nodes, live *gorgonia.Node) (value, gain *gorgonia.Node) {
+func (g *genericPieces) respond(
+	game autodiff.Game,
+	k int,
+	gains gorgonia.Nodes,
+	live *gorgonia.Node,
+) (value, gain *gorgonia.Node) {
 	game = undiscounted(game)
 	own := game.Players[k]
 	var feedback gorgonia.Nodes

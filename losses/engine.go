@@ -32,7 +32,9 @@ func (p Problem) task() (*task, error) {
 	t := &task{stack: p.Stack, game: p.Stack.game, loss: p.Loss, rows: p.Stack.Cap()}
 	if predicted := p.Stack.layout.Predicted; p.Weights != nil {
 		if len(predicted) != 1 {
-			return nil, errors.New("the stack predicts several players, so Weights must be nil; give each player of the Game its own")
+			return nil, errors.New(
+				"the stack predicts several players, so Weights must be nil; give each player of the Game its own",
+			)
 		}
 		if err := checkWeights(p.Weights, t.game.states()); err != nil {
 			return nil, err
@@ -66,7 +68,12 @@ func (t *task) of(signal *series) []float64 {
 
 func checkWeights(weights Parameterisation, states int) error {
 	if n, count := weights.Dims(); n != states || count < 1 {
-		return fmt.Errorf("the parameterisation has %d parameters for %d states, and the plant has %d states", count, n, states)
+		return fmt.Errorf(
+			"the parameterisation has %d parameters for %d states, and the plant has %d states",
+			count,
+			n,
+			states,
+		)
 	}
 	return nil
 }

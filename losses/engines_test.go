@@ -34,7 +34,10 @@ func randomProblem(t *testing.T, seed, n int) (losses.Problem, []float64) {
 	}, kind, 2+random.IntN(10))
 	require.NoError(t, err)
 	for range 2 + random.IntN(14) {
-		require.NoError(t, stack.Push(random.Vector(n), random.Vector([]int{otherM, m}[kind]), matrix.Data(random.Matrix(otherM, n, 0.2))))
+		require.NoError(
+			t,
+			stack.Push(random.Vector(n), random.Vector([]int{otherM, m}[kind]), matrix.Data(random.Matrix(otherM, n, 0.2))),
+		)
 	}
 	scale, err := losses.Scale(random.Positive(n))
 	require.NoError(t, err)
@@ -45,7 +48,12 @@ func randomProblem(t *testing.T, seed, n int) (losses.Problem, []float64) {
 	return losses.Problem{Stack: stack, Weights: weights}, theta
 }
 
-func gradientOf(t *testing.T, problem losses.Problem, engine losses.Engine, theta []float64) (*mat.VecDense, *losses.Objective) {
+func gradientOf(
+	t *testing.T,
+	problem losses.Problem,
+	engine losses.Engine,
+	theta []float64,
+) (*mat.VecDense, *losses.Objective) {
 	t.Helper()
 	objective, err := losses.NewObjective(problem, engine, 0)
 	require.NoError(t, err)
@@ -77,7 +85,13 @@ func TestIndependentWitnessesAgree(t *testing.T) {
 		require.Less(t, matrix.Gap(unrolled, want), 1e-8, "seed %d", seed)
 		numeric, objective := gradientOf(t, problem, losses.Numeric(), theta)
 		require.Less(t, matrix.Gap(numeric, want), 1e-6, "seed %d", seed)
-		require.Less(t, matrix.Gap(numeric, want)*matrix.MaxAbs(want), 100*floats.Max(objective.GradientError()), "seed %d", seed)
+		require.Less(
+			t,
+			matrix.Gap(numeric, want)*matrix.MaxAbs(want),
+			100*floats.Max(objective.GradientError()),
+			"seed %d",
+			seed,
+		)
 	}
 }
 
@@ -97,11 +111,19 @@ func plainLoss(t *testing.T, stack *losses.Stack, q mat.Matrix) (loss float64) {
 		require.NoError(t, err)
 		feedback := matrix.Mul(model.B, best.K[0], column(x))
 		if kind == losses.Prediction {
-			predicted = matrix.AddScaled(matrix.Mul(phi, predicted), 1, matrix.Mul(g, matrix.AddScaled(matrix.Mul(model.OtherB, column(u)), -1, feedback)))
+			predicted = matrix.AddScaled(
+				matrix.Mul(phi, predicted),
+				1,
+				matrix.Mul(g, matrix.AddScaled(matrix.Mul(model.OtherB, column(u)), -1, feedback)),
+			)
 			next, _, _ := stack.Sample(i + 1)
 			e = matrix.AddScaled(column(next), -1, predicted)
 		} else {
-			e = matrix.AddScaled(matrix.Mul(phi, e), 1, matrix.Mul(g, matrix.AddScaled(matrix.Mul(model.B, column(u)), 1, feedback)))
+			e = matrix.AddScaled(
+				matrix.Mul(phi, e),
+				1,
+				matrix.Mul(g, matrix.AddScaled(matrix.Mul(model.B, column(u)), 1, feedback)),
+			)
 		}
 		loss += matrix.Dot(e, e) / float64(stack.Cap())
 	}
@@ -116,7 +138,10 @@ func TestWarmLossMatchesThePlainEquationsAsTheStackSlides(t *testing.T) {
 		random, q := testgame.New(seed), mat.NewSymDense(n, nil)
 		for range 3 {
 			_, u, gain := problem.Stack.Sample(0)
-			require.NoError(t, problem.Stack.Push(random.Vector(n), random.Vector(len(u)), matrix.Data(random.Matrix(1, len(gain), 0.2))))
+			require.NoError(
+				t,
+				problem.Stack.Push(random.Vector(n), random.Vector(len(u)), matrix.Data(random.Matrix(1, len(gain), 0.2))),
+			)
 			floats.Scale(1.3, theta)
 			problem.Weights.Matrix(q, theta)
 			loss, err := objective.Loss(theta)
@@ -144,7 +169,12 @@ func TestEveryLossPassesTheCheckOnEveryEngine(t *testing.T) {
 			}
 			l, err := objective.Linearize(theta)
 			require.NoError(t, err)
-			require.Less(t, matrix.Gap(matrix.Scaled(2, matrix.Mul(l.Jacobian.T(), mat.NewVecDense(len(l.Residuals), l.Residuals))), want), 1e-10, lossName)
+			require.Less(
+				t,
+				matrix.Gap(matrix.Scaled(2, matrix.Mul(l.Jacobian.T(), mat.NewVecDense(len(l.Residuals), l.Residuals))), want),
+				1e-10,
+				lossName,
+			)
 		}
 	}
 }
@@ -169,7 +199,12 @@ func TestLossesMatchTheirFormulas(t *testing.T) {
 	for want, loss := range map[float64]losses.Loss{
 		0.02: nil, 0.06: losses.Weighted([]float64{3}), 0.015: losses.Huber(0.1), 2.02: losses.Regularised(nil, 0.5, []float64{3}),
 	} {
-		_, objective := gradientOf(t, losses.Problem{Stack: scalarStack(), Weights: losses.Diagonal(1), Loss: loss}, nil, []float64{1})
+		_, objective := gradientOf(
+			t,
+			losses.Problem{Stack: scalarStack(), Weights: losses.Diagonal(1), Loss: loss},
+			nil,
+			[]float64{1},
+		)
 		got, err := objective.Loss([]float64{1})
 		require.NoError(t, err)
 		require.InEpsilon(t, want, got, 1e-14)
@@ -192,7 +227,11 @@ func ExampleLoss() {
 	fourthPower := func(errors, _ *G.Node) (*G.Node, error) {
 		return G.Sum(G.Must(G.Square(G.Must(G.Square(errors)))))
 	}
-	objective, err := losses.NewObjective(losses.Problem{Stack: scalarStack(), Weights: losses.Diagonal(1), Loss: fourthPower}, nil, 0)
+	objective, err := losses.NewObjective(
+		losses.Problem{Stack: scalarStack(), Weights: losses.Diagonal(1), Loss: fourthPower},
+		nil,
+		0,
+	)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -164,7 +164,11 @@ func (s *structure) exposeValue(e *exposed, k int) {
 		}
 		lengths := reaches(other.b, s.metrics[k])
 		cols := len(lengths)
-		e.put(times(relative, other.b, n), n*cols, func(i int) float64 { return lengths[i%cols] * math.Sqrt(s.metrics[k][i/cols]) })
+		e.put(
+			times(relative, other.b, n),
+			n*cols,
+			func(i int) float64 { return lengths[i%cols] * math.Sqrt(s.metrics[k][i/cols]) },
+		)
 	}
 }
 

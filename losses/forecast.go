@@ -34,7 +34,16 @@ func (o *Objective) Forecast(theta []float64, jacobians bool) (*Forecast, error)
 	}
 	f, predicted := &o.forecast, o.task.stack.layout.Predicted
 	if players := len(o.task.game.Players); f.Steps == nil {
-		f.Steps, f.Inputs, f.InputJacobians = make([]float64, len(value.steps)), make([][]float64, players), make([]*mat.Dense, players)
+		f.Steps, f.Inputs, f.InputJacobians = make(
+			[]float64,
+			len(value.steps),
+		), make(
+			[][]float64,
+			players,
+		), make(
+			[]*mat.Dense,
+			players,
+		)
 	}
 	o.task.liveSteps(f.Steps, value.steps, 0)
 	for r, inputs := range value.inputs {

@@ -20,7 +20,11 @@ type head struct {
 
 func newHead(t *task) (h *head, err error) {
 	n := t.game.states()
-	h = &head{samples: float64(t.rows), errorGradient: make([]float64, t.rows*n), thetaGradient: make([]float64, t.game.count())}
+	h = &head{
+		samples:       float64(t.rows),
+		errorGradient: make([]float64, t.rows*n),
+		thetaGradient: make([]float64, t.game.count()),
+	}
 	if t.loss == nil {
 		return h, nil
 	}

@@ -55,7 +55,12 @@ func (implicitPieces) exponential(a *gorgonia.Node) *gorgonia.Node {
 	return gorgonia.Must(autodiff.MatExp(a))
 }
 
-func (implicitPieces) respond(game autodiff.Game, k int, gains gorgonia.Nodes, live *gorgonia.Node) (value, gain *gorgonia.Node) {
+func (implicitPieces) respond(
+	game autodiff.Game,
+	k int,
+	gains gorgonia.Nodes,
+	live *gorgonia.Node,
+) (value, gain *gorgonia.Node) {
 	value, gain, err := autodiff.BestResponse(game, k, gains, live)
 	return value, gorgonia.Must(gain, err)
 }

@@ -54,7 +54,11 @@ func (l Layout) checked(g Game) (_ Layout, err error) {
 	}
 	named := slices.Concat(l.Predicted, l.Recorded)
 	if slices.ContainsFunc(named, func(k int) bool { return k < 0 || k >= len(g.Players) }) || l.Memory < 0 {
-		return l, fmt.Errorf("the layout's players %v must count from 0 to %d, and its memory cannot be negative", named, len(g.Players)-1)
+		return l, fmt.Errorf(
+			"the layout's players %v must count from 0 to %d, and its memory cannot be negative",
+			named,
+			len(g.Players)-1,
+		)
 	}
 	if l.Believed && l.Equilibrium {
 		return l, errors.New("players at an equilibrium know the plant; the layout cannot be both Believed and Equilibrium")
@@ -91,7 +95,12 @@ func (g Game) memory() (samples int, err error) {
 	for k, p := range g.Players {
 		needed := math.Ceil(margin * p.Delay / g.Plant.Dt)
 		if needed > maxMemory {
-			return 0, fmt.Errorf("the delay of player %d needs %.3g samples, over the limit of %d; check its unit", k+1, needed, maxMemory)
+			return 0, fmt.Errorf(
+				"the delay of player %d needs %.3g samples, over the limit of %d; check its unit",
+				k+1,
+				needed,
+				maxMemory,
+			)
 		}
 		if needed > 0 {
 			samples = max(samples, int(needed)+1)

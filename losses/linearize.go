@@ -154,7 +154,10 @@ func (o *Objective) linearization(theta []float64, rows, count int, accumulate b
 		}
 		return t.liveSteps(dst, s.steps, samples-1-count)
 	}
-	l := &Linearization{Residuals: residuals(make([]float64, count*n), value), Jacobian: mat.NewDense(count*n, len(theta), nil)}
+	l := &Linearization{
+		Residuals: residuals(make([]float64, count*n), value),
+		Jacobian:  mat.NewDense(count*n, len(theta), nil),
+	}
 	column := make([]float64, count*n)
 	for a := range theta {
 		slope, err := model.derivative(a)

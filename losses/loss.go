@@ -97,9 +97,14 @@ func Regularised(base Loss, strength float64, centre []float64) Loss {
 			return nil, fmt.Errorf("the regularised loss needs a strength of 0 or more, and a centre of %d entries", count)
 		}
 		column := gorgonia.Must(gorgonia.Reshape(theta, []int{count, 1}))
-		offset := gorgonia.Must(gorgonia.Sub(column, gorgonia.Must(autodiff.Constant(theta.Graph(), mat.NewDense(count, 1, centre)))))
+		offset := gorgonia.Must(
+			gorgonia.Sub(column, gorgonia.Must(autodiff.Constant(theta.Graph(), mat.NewDense(count, 1, centre)))),
+		)
 		penalty := gorgonia.Must(gorgonia.Sum(gorgonia.Must(gorgonia.Square(offset))))
-		return gorgonia.Add(gorgonia.Must(base.build(errors, theta)), gorgonia.Must(gorgonia.Mul(penalty, gorgonia.NewConstant(strength))))
+		return gorgonia.Add(
+			gorgonia.Must(base.build(errors, theta)),
+			gorgonia.Must(gorgonia.Mul(penalty, gorgonia.NewConstant(strength))),
+		)
 	}
 }
 

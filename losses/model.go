@@ -53,7 +53,8 @@ func (s *Stack) Push(x, u, otherGain []float64) error {
 	if !ok {
 		return errors.New("this stack does not predict one of two players; give it whole samples with Add")
 	}
-	if n, m, size := s.states.width, s.inputs[agent].width, s.gains[other].width; len(x) != n || len(u) != m || len(otherGain) != size {
+	if n, m, size := s.states.width, s.inputs[agent].width, s.gains[other].width; len(x) != n || len(u) != m ||
+		len(otherGain) != size {
 		return fmt.Errorf("the state, input and gain have %d, %d and %d entries, and need %d, %d and %d",
 			len(x), len(u), len(otherGain), n, m, size)
 	}

@@ -107,7 +107,11 @@ func simulate(t *testing.T, game losses.Game, layout losses.Layout, samples int)
 		}
 		reference, now := random.Matrix(n, 1, 0.3), times[len(times)-1]
 		gaps = append(gaps, matrix.AddScaled(reference, -1, x))
-		sample.State, sample.Reference, sample.Inputs, sample.Gains, sample.Offsets = matrix.Data(x), matrix.Data(reference), nil, nil, nil
+		sample.State, sample.Reference, sample.Inputs, sample.Gains, sample.Offsets = matrix.Data(
+			x,
+		), matrix.Data(
+			reference,
+		), nil, nil, nil
 		velocity := matrix.Mul(game.Plant.A, x)
 		if layout.Relative {
 			velocity = matrix.Mul(game.Plant.A, matrix.Scaled(-1, gaps[len(gaps)-1]))
@@ -125,7 +129,13 @@ func simulate(t *testing.T, game losses.Game, layout losses.Layout, samples int)
 				u.Set(0, 0, math.NaN())
 			}
 			sample.Inputs = append(sample.Inputs, matrix.Data(u))
-			sample.Gains, sample.Offsets = append(sample.Gains, matrix.Flat(nash.K[k])), append(sample.Offsets, matrix.Flat(offsets[k]))
+			sample.Gains, sample.Offsets = append(
+				sample.Gains,
+				matrix.Flat(nash.K[k]),
+			), append(
+				sample.Offsets,
+				matrix.Flat(offsets[k]),
+			)
 		}
 		require.NoError(t, stack.Add(sample))
 		plant := game.Plant
@@ -161,7 +171,12 @@ var layouts = map[string]struct {
 }
 
 // eachLayout runs a test on simulated stacks that have wrapped around, and on ones that have not filled.
-func eachLayout(t *testing.T, effects bool, unknowns []string, test func(t *testing.T, problem losses.Problem, truth []float64)) {
+func eachLayout(
+	t *testing.T,
+	effects bool,
+	unknowns []string,
+	test func(t *testing.T, problem losses.Problem, truth []float64),
+) {
 	for name, layout := range layouts {
 		for seed, samples := range []int{7, 60, 8} {
 			t.Run(fmt.Sprint(name, " ", seed), func(t *testing.T) {
@@ -217,7 +232,12 @@ func derivatives(t *testing.T, problem losses.Problem, engine losses.Engine, the
 	require.Less(t, matrix.Gap(matrix.Scaled(2, matrix.Mul(l.Jacobian.T(), vectorOf(l.Residuals))), gradient), 1e-6)
 	f, err := objective.Forecast(theta, true)
 	require.NoError(t, err)
-	return map[string]mat.Matrix{"gradient": gradient, "errors": l.Jacobian, "steps": f.StepJacobian, "inputs": f.InputJacobians[0]}
+	return map[string]mat.Matrix{
+		"gradient": gradient,
+		"errors":   l.Jacobian,
+		"steps":    f.StepJacobian,
+		"inputs":   f.InputJacobians[0],
+	}
 }
 
 func requireAgreement(t *testing.T, problem losses.Problem, theta []float64, tolerances map[string]float64) {
@@ -295,7 +315,11 @@ func TestAHandDerivationSaysWhatItLacks(t *testing.T) {
 			require.ErrorContains(t, err, effect)
 		}
 	}
-	_, err := losses.NewObjective(losses.Problem{Stack: simulate(t, withUnknowns(base(), "r"), losses.Layout{Capacity: 4}, 7)}, losses.Adjoint(), 0)
+	_, err := losses.NewObjective(
+		losses.Problem{Stack: simulate(t, withUnknowns(base(), "r"), losses.Layout{Capacity: 4}, 7)},
+		losses.Adjoint(),
+		0,
+	)
 	require.ErrorIs(t, err, losses.ErrNoDerivation)
 }
 
@@ -342,7 +366,11 @@ func TestALossSeesTheStatesAndTheCount(t *testing.T) {
 		return G.Mul(ratio, w.Count())
 	})
 	for name, engine := range engines {
-		problem := losses.Problem{Stack: scalarStack(), Weights: losses.Diagonal(1), Loss: losses.Regularised(relative, 0, nil)}
+		problem := losses.Problem{
+			Stack:   scalarStack(),
+			Weights: losses.Diagonal(1),
+			Loss:    losses.Regularised(relative, 0, nil),
+		}
 		gradient, objective := gradientOf(t, problem, engine, []float64{1})
 		loss, err := objective.Loss([]float64{1})
 		require.NoError(t, err)

@@ -36,7 +36,12 @@ func newNumeric(t *task) (Evaluator, error) {
 func numericOn(t *task) (*numeric, error) {
 	model, err := compileGraph(t, implicitPieces{}, signalsOf)
 	count := t.game.count()
-	return &numeric{model: model, uncertainty: make([]float64, count), centre: make([]float64, count), moved: make([]float64, count)}, err
+	return &numeric{
+		model:       model,
+		uncertainty: make([]float64, count),
+		centre:      make([]float64, count),
+		moved:       make([]float64, count),
+	}, err
 }
 
 func (*numeric) differentiator(t *task) (differentiator, error) { return numericOn(t) }
@@ -122,7 +127,10 @@ func (d *numeric) Evaluate(gradient, theta []float64) (float64, error) {
 }
 
 func noDifference(k int) error {
-	return fmt.Errorf("no central difference for parameter %d: the model has no solution on one side; use another engine here", k+1)
+	return fmt.Errorf(
+		"no central difference for parameter %d: the model has no solution on one side; use another engine here",
+		k+1,
+	)
 }
 
 func (d *numeric) signals(theta []float64) (*signals, error) {

@@ -61,7 +61,13 @@ type weightBuffer struct {
 func newWeightBuffer(p Parameterisation) *weightBuffer {
 	n, count := p.Dims()
 	own, _ := p.(pulling)
-	return &weightBuffer{Parameterisation: p, sym: mat.NewSymDense(n, nil), packed: make([]float64, n*n), count: count, own: own}
+	return &weightBuffer{
+		Parameterisation: p,
+		sym:              mat.NewSymDense(n, nil),
+		packed:           make([]float64, n*n),
+		count:            count,
+		own:              own,
+	}
 }
 
 func (w *weightBuffer) matrix(theta []float64) []float64 {

@@ -178,7 +178,10 @@ func (w *graphWeights) misfit(theta, wanted []float64) (*lsq.Linearization, erro
 		return nil, err
 	}
 	sizes := absDiagonal(wanted, w.n)
-	l := &lsq.Linearization{Jacobian: jacobian, Residuals: floats.SubTo(make([]float64, len(wanted)), w.program.Value(w.q), wanted)}
+	l := &lsq.Linearization{
+		Jacobian:  jacobian,
+		Residuals: floats.SubTo(make([]float64, len(wanted)), w.program.Value(w.q), wanted),
+	}
 	for i := range l.Residuals {
 		unit := 1 / math.Sqrt(sizes[i/w.n]) / math.Sqrt(sizes[i%w.n])
 		l.Residuals[i] *= unit

@@ -77,7 +77,14 @@ func newPlain(t *task, engine string) (*plain, error) {
 	for _, k := range t.stack.layout.Predicted {
 		stacked := func(size int) []float64 { return make([]float64, t.rows*size) }
 		m := t.game.inputs(k)
-		response := &responder{player: k, m: m, solvers: newton.NewStack(t.rows), faced: stacked(n * n), values: stacked(n * n), gains: stacked(m * n)}
+		response := &responder{
+			player:  k,
+			m:       m,
+			solvers: newton.NewStack(t.rows),
+			faced:   stacked(n * n),
+			values:  stacked(n * n),
+			gains:   stacked(m * n),
+		}
 		response.gainWork = make([]float64, kernel.StackWork(m, n, n))
 		for j := range t.game.Players {
 			response.pushWork = append(response.pushWork, make([]float64, kernel.StackWork(n, t.game.inputs(j), n)))
@@ -221,7 +228,12 @@ func (p *plain) discretise() error {
 		if err != nil {
 			return err
 		}
-		h := &hold{interval: game.Plant.Dt, phi: matrix.Data(phi), g: matrix.Data(g), change: matrix.Data(game.Plant.motion(g))}
+		h := &hold{
+			interval: game.Plant.Dt,
+			phi:      matrix.Data(phi),
+			g:        matrix.Data(g),
+			change:   matrix.Data(game.Plant.motion(g)),
+		}
 		for _, player := range game.Players {
 			h.pushes = append(h.pushes, matrix.Data(matrix.Mul(g, player.B)))
 		}

@@ -32,7 +32,12 @@ func TestRecallGivesEachTransitionAsItWasWhenNewest(t *testing.T) {
 			stack.Clear()
 		}
 		gain := matrix.Data(random.Matrix(1, n, 0.1))
-		require.NoError(t, stack.Add(losses.Sample{State: random.Vector(n), Inputs: [][]float64{random.Vector(1)}, Gains: [][]float64{gain, gain}}))
+		require.NoError(
+			t,
+			stack.Add(
+				losses.Sample{State: random.Vector(n), Inputs: [][]float64{random.Vector(1)}, Gains: [][]float64{gain, gain}},
+			),
+		)
 		if stack.Len() > 1 {
 			newest, err := objective.Transitions(theta, 1)
 			require.NoError(t, err)

@@ -123,7 +123,13 @@ func (r *resolver) takeGiven() {
 	}
 	for k, p := range r.game.Players {
 		into := &r.values.players[k]
-		into.b, into.q, into.r, into.target, into.limit = matrix.Flat(p.B), matrix.Flat(p.Q), matrix.Flat(p.R), p.Target, p.Limit
+		into.b, into.q, into.r, into.target, into.limit = matrix.Flat(
+			p.B,
+		), matrix.Flat(
+			p.Q,
+		), matrix.Flat(
+			p.R,
+		), p.Target, p.Limit
 		if p.N != nil {
 			into.mixed = matrix.Flat(p.N)
 		}

@@ -54,7 +54,11 @@ func (w *Window) Implied(player int, inputs gorgonia.Nodes) *gorgonia.Node {
 }
 
 func (w *Window) checkedInput(inputs gorgonia.Nodes, k int) *gorgonia.Node {
-	if shape := []int{w.task.rows, w.task.game.inputs(k)}; k >= len(inputs) || inputs[k] == nil || !hasShape(inputs[k], shape) {
+	if shape := []int{
+		w.task.rows,
+		w.task.game.inputs(k),
+	}; k >= len(inputs) || inputs[k] == nil ||
+		!hasShape(inputs[k], shape) {
 		panic(fmt.Errorf("the inputs of player %d must have the shape %v, as those from Inputs do", k+1, shape))
 	}
 	return inputs[k]

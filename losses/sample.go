@@ -41,15 +41,25 @@ var errSampleNotFinite = errors.New("the sample is not finite; leave it out and 
 func (s *Stack) check(sample *Sample) error {
 	n := s.states.width
 	if len(sample.State) != n || sample.Reference != nil && len(sample.Reference) != n {
-		return fmt.Errorf("the state and reference have %d and %d entries, and need %d", len(sample.State), len(sample.Reference), n)
+		return fmt.Errorf(
+			"the state and reference have %d and %d entries, and need %d",
+			len(sample.State),
+			len(sample.Reference),
+			n,
+		)
 	}
 	if sample.Interval < 0 {
 		return fmt.Errorf("the sample's interval is %v; mark a time that runs back with Start", sample.Interval)
 	}
 	if s.plants != nil && len(sample.Plant) != s.plants.width {
-		return fmt.Errorf("the believed plant has %d entries, and needs %d; see Game.AppendPlant", len(sample.Plant), s.plants.width)
+		return fmt.Errorf(
+			"the believed plant has %d entries, and needs %d; see Game.AppendPlant",
+			len(sample.Plant),
+			s.plants.width,
+		)
 	}
-	finite := kernel.Finite(sample.Plant...) && kernel.Finite(sample.State...) && kernel.Finite(sample.Reference...) && kernel.Finite(sample.Interval)
+	finite := kernel.Finite(sample.Plant...) && kernel.Finite(sample.State...) && kernel.Finite(sample.Reference...) &&
+		kernel.Finite(sample.Interval)
 	for k := range s.game.Players {
 		if u := listed(sample.Inputs, k); s.inputs[k] != nil {
 			if len(u) != s.inputs[k].width {

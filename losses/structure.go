@@ -48,7 +48,12 @@ func newStructure(t *task) (*structure, error) {
 		return nil, err
 	}
 	players := len(t.game.Players)
-	return &structure{graph: g, n: t.game.states(), now: newValues(players).read(g.terms, g.program.Value), change: newValues(players)}, nil
+	return &structure{
+		graph:  g,
+		n:      t.game.states(),
+		now:    newValues(players).read(g.terms, g.program.Value),
+		change: newValues(players),
+	}, nil
 }
 
 func (s *structure) predicted() []int { return s.task.stack.layout.Predicted }

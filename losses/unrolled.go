@@ -18,7 +18,9 @@ var depths = [...]int{8, 12, 18, 28, 44}
 // converged bounds an iteration's remainder. The error of its result is about the square of that.
 const converged = 1e-10
 
-var errUnconverged = errors.New("there is no stabilising solution, or Q gives an unstable mode no weight; try the implicit engine")
+var errUnconverged = errors.New(
+	"there is no stabilising solution, or Q gives an unstable mode no weight; try the implicit engine",
+)
 
 // unrolled runs the model on genericPieces, in a graph that is deep enough for its iterations to converge.
 type unrolled struct {

@@ -20,7 +20,11 @@ type foreign struct{ losses.Parameterisation }
 
 func TestParameterisationsRoundTripProjectAndDifferentiate(t *testing.T) {
 	random := testgame.New(1)
-	basis, err := losses.Basis(matrix.Sym(matrix.Identity(3)), matrix.Sym(random.Matrix(3, 3, 0.2)), matrix.Sym(random.Matrix(3, 3, 0.2)))
+	basis, err := losses.Basis(
+		matrix.Sym(matrix.Identity(3)),
+		matrix.Sym(random.Matrix(3, 3, 0.2)),
+		matrix.Sym(random.Matrix(3, 3, 0.2)),
+	)
 	require.NoError(t, err)
 	pattern := losses.Pattern(mat.NewSymDense(3, []float64{0, 1, 0, 1, 0, 1, 0, 1, 0}))
 	require.Equal(t, []string{"Q[1,1]", "Q[1,2]", "Q[2,2]", "Q[2,3]", "Q[3,3]"}, losses.Names(pattern))
@@ -83,7 +87,12 @@ func TestHiddenDirectionsMatchTheCountAndLeaveTheGainAlone(t *testing.T) {
 		player, weights, gain := game.Players[0], losses.Full(n), random.Matrix(1, n, 0.3)
 		theta, q := make([]float64, n*(n+1)/2), mat.NewSymDense(n, nil)
 		require.NoError(t, weights.Parameters(theta, matrix.Sym(player.Q)))
-		found, err := losses.Identify(losses.Model{Plant: losses.Plant{A: game.A}, B: player.B, R: player.R, OtherB: game.Players[1].B}, weights, theta, gain)
+		found, err := losses.Identify(
+			losses.Model{Plant: losses.Plant{A: game.A}, B: player.B, R: player.R, OtherB: game.Players[1].B},
+			weights,
+			theta,
+			gain,
+		)
 		require.NoError(t, err)
 		require.Len(t, found.Hidden, (n-m)*(n-m+1)/2, "seed %d", seed)
 		require.Equal(t, len(theta), found.Visible+len(found.Hidden))
@@ -95,7 +104,13 @@ func TestHiddenDirectionsMatchTheCountAndLeaveTheGainAlone(t *testing.T) {
 			return s.K[0]
 		}
 		for _, direction := range found.Hidden {
-			require.Less(t, matrix.Gap(respond(floats.AddScaledTo(slices.Clone(theta), theta, 0.2, direction)), respond(theta)), 1e-9, "seed %d", seed)
+			require.Less(
+				t,
+				matrix.Gap(respond(floats.AddScaledTo(slices.Clone(theta), theta, 0.2, direction)), respond(theta)),
+				1e-9,
+				"seed %d",
+				seed,
+			)
 		}
 	}
 }

@@ -25,7 +25,10 @@ func widerGame(integrator losses.Integrator, affine, factors bool) losses.Game {
 	linear := random.Game(n, 1, 2)
 	game := losses.Game{Plant: losses.Plant{A: linear.A, Dt: 0.1, Integrator: integrator}, Discount: 0.8}
 	for k, p := range linear.Players {
-		game.Players = append(game.Players, losses.Player{B: p.B, Q: p.Q, R: p.R, Cross: p.Cross, N: random.Matrix(n, k+1, 0.2)})
+		game.Players = append(
+			game.Players,
+			losses.Player{B: p.B, Q: p.Q, R: p.R, Cross: p.Cross, N: random.Matrix(n, k+1, 0.2)},
+		)
 		if affine {
 			game.Players[k].Target, game.Drift = random.Vector(n), random.Vector(n)
 		}

@@ -53,7 +53,9 @@ func newWindow(g *gorgonia.ExprGraph, t *task, pieces pieces) *Window {
 // data returns the node for a series, whose rows have the given shape.
 func (w *Window) data(name string, signal *series, lead int, shape ...int) *gorgonia.Node {
 	if w.feeds[name] == nil {
-		node := gorgonia.Must(autodiff.Input(w.theta.Graph(), "window's "+name, append([]int{lead + w.task.rows}, shape...)...))
+		node := gorgonia.Must(
+			autodiff.Input(w.theta.Graph(), "window's "+name, append([]int{lead + w.task.rows}, shape...)...),
+		)
 		w.feeds[name] = &feed{node: node, series: signal, lead: lead}
 	}
 	return w.feeds[name].node

@@ -123,9 +123,19 @@ func TestRoundingDoesNotPassOffAMarginalOrUnreachableMode(t *testing.T) {
 		qr.Factorize(testgame.New(seed).Matrix(3, 3, 1))
 		qr.QTo(&rotation)
 		rotate := func(m mat.Matrix) mat.Matrix { return matrix.Mul(&rotation, m, rotation.T()) }
-		_, err := riccati.CARE(rotate(matrix.Diagonal(0, 1, -2)), matrix.Mul(&rotation, column(1, 1, 1)), rotate(matrix.Diagonal(0, 1, 1)), nil)
+		_, err := riccati.CARE(
+			rotate(matrix.Diagonal(0, 1, -2)),
+			matrix.Mul(&rotation, column(1, 1, 1)),
+			rotate(matrix.Diagonal(0, 1, 1)),
+			nil,
+		)
 		require.ErrorAs(t, err, new(*riccati.ImaginaryAxisError), "seed %d", seed)
-		_, err = riccati.CARE(rotate(matrix.Diagonal(3, 1, -2)), matrix.Mul(&rotation, column(0, 1, 1)), matrix.Identity(3), nil)
+		_, err = riccati.CARE(
+			rotate(matrix.Diagonal(3, 1, -2)),
+			matrix.Mul(&rotation, column(0, 1, 1)),
+			matrix.Identity(3),
+			nil,
+		)
 		require.ErrorAs(t, err, new(*riccati.NotStabilisableError), "seed %d", seed)
 	}
 }

@@ -220,7 +220,10 @@ func TestPopulationOfExtremeEntriesGivesFiniteResultsOrErrors(t *testing.T) {
 		if !game.Discrete {
 			continue
 		}
-		if s, err := riccati.FiniteHorizon(t.Context(), riccati.Horizon{Length: 3, Stages: []riccati.Game{game}}); err == nil {
+		if s, err := riccati.FiniteHorizon(
+			t.Context(),
+			riccati.Horizon{Length: 3, Stages: []riccati.Game{game}},
+		); err == nil {
 			require.True(t, kernel.Finite(matrix.MaxAbs(s.P[0][0]), matrix.MaxAbs(s.K[0][0])), "seed %d", seed)
 		}
 	}

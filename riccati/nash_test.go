@@ -63,7 +63,10 @@ func TestNoPlayerGainsByLeavingTheEquilibrium(t *testing.T) {
 
 func TestPlayersWhoCanOnlyStabiliseTogether(t *testing.T) {
 	eye := matrix.Identity(2)
-	s, err := riccati.Nash(riccati.Game{A: eye, Players: []riccati.Player{{B: column(1, 0), Q: eye}, {B: column(0, 1), Q: eye}}}, nil)
+	s, err := riccati.Nash(
+		riccati.Game{A: eye, Players: []riccati.Player{{B: column(1, 0), Q: eye}, {B: column(0, 1), Q: eye}}},
+		nil,
+	)
 	require.NoError(t, err)
 	require.InDeltaSlice(t, []float64{1 + math.Sqrt2, 0}, matrix.Flat(s.K[0]), 1e-13)
 }
@@ -112,7 +115,9 @@ func TestTrackerFollowsTheColdSolverWithoutAllocating(t *testing.T) {
 }
 
 func TestTrackerFallsBackAndSurvivesFailure(t *testing.T) {
-	tracker, err := riccati.NewTracker(riccati.Game{A: square(-1), Players: []riccati.Player{{B: square(1), Q: square(3)}}})
+	tracker, err := riccati.NewTracker(
+		riccati.Game{A: square(-1), Players: []riccati.Player{{B: square(1), Q: square(3)}}},
+	)
 	require.NoError(t, err)
 	require.NoError(t, tracker.Update(square(4), square(9)), "the old gain does not stabilise the new plant")
 	require.InEpsilon(t, 9, tracker.P(0).At(0, 0), 1e-14)

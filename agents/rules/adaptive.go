@@ -27,7 +27,12 @@ func (r *Adam) settings() (beta1, beta2, epsilon float64) {
 // Validate checks the settings.
 func (r *Adam) Validate() error {
 	beta1, beta2, epsilon := r.settings()
-	return errors.Join(positive("the rate", r.Rate), fraction("beta1", beta1), fraction("beta2", beta2), positive("epsilon", epsilon))
+	return errors.Join(
+		positive("the rate", r.Rate),
+		fraction("beta1", beta1),
+		fraction("beta2", beta2),
+		positive("epsilon", epsilon),
+	)
 }
 
 // Update implements [Rule].
@@ -60,7 +65,11 @@ func (r *RMSProp) decay() float64 { return cmp.Or(r.Decay, 0.9) }
 
 // Validate checks the settings.
 func (r *RMSProp) Validate() error {
-	return errors.Join(positive("the rate", r.Rate), fraction("the decay", r.decay()), positive("epsilon", cmp.Or(r.Epsilon, defaultEpsilon)))
+	return errors.Join(
+		positive("the rate", r.Rate),
+		fraction("the decay", r.decay()),
+		positive("epsilon", cmp.Or(r.Epsilon, defaultEpsilon)),
+	)
 }
 
 // Update implements [Rule].

@@ -41,12 +41,20 @@ type GaussNewton struct {
 }
 
 func (r *GaussNewton) settings() lsq.Settings {
-	return lsq.Settings{Iterations: cmp.Or(r.Iterations, 40), Damping: cmp.Or(r.Damping, 1e-3), Blur: resolved, Stall: 0.01}
+	return lsq.Settings{
+		Iterations: cmp.Or(r.Iterations, 40),
+		Damping:    cmp.Or(r.Damping, 1e-3),
+		Blur:       resolved,
+		Stall:      0.01,
+	}
 }
 
 // Validate checks the settings.
 func (r *GaussNewton) Validate() error {
-	return errors.Join(positive("the number of iterations", float64(r.settings().Iterations)), positive("the damping", r.settings().Damping))
+	return errors.Join(
+		positive("the number of iterations", float64(r.settings().Iterations)),
+		positive("the damping", r.settings().Damping),
+	)
 }
 
 // Update implements [Rule], for a [LeastSquares] problem.
@@ -111,7 +119,12 @@ func (r *GaussNewton) fit(squares LeastSquares, theta []float64, due bool) ([]fl
 	}
 	// What the fit cannot explain, its weak directions magnify. One step, damped by that share, does not.
 	copy(fit, theta)
-	l, _, err = lsq.Minimise(space, fit, linearize, lsq.Settings{Iterations: 1, Damping: start.Values[0] * misfit / length / length})
+	l, _, err = lsq.Minimise(
+		space,
+		fit,
+		linearize,
+		lsq.Settings{Iterations: 1, Damping: start.Values[0] * misfit / length / length},
+	)
 	return fit, l, err
 }
 

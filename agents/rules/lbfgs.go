@@ -25,7 +25,10 @@ func (r *LBFGS) iterations() int { return cmp.Or(r.Iterations, 40) }
 
 // Validate checks the settings.
 func (r *LBFGS) Validate() error {
-	return errors.Join(positive("the memory", float64(cmp.Or(r.Memory, 8))), positive("the number of iterations", float64(r.iterations())))
+	return errors.Join(
+		positive("the memory", float64(cmp.Or(r.Memory, 8))),
+		positive("the number of iterations", float64(r.iterations())),
+	)
 }
 
 // Update implements [Rule]. A problem without a history is fitted every time.
@@ -75,7 +78,20 @@ func (r *LBFGS) step(theta, gradient []float64, loss float64, problem Problem) f
 		if err != nil || !(lower < loss+1e-4*min(floats.Dot(gradient, step), 0)) {
 			continue
 		}
-		if change := floats.SubTo(make([]float64, len(theta)), next, gradient); floats.Dot(step, change) > 1e-10*floats.Norm(step, 2)*floats.Norm(change, 2) {
+		if change := floats.SubTo(
+			make([]float64, len(theta)),
+			next,
+			gradient,
+		); floats.Dot(
+			step,
+			change,
+		) > 1e-10*floats.Norm(
+			step,
+			2,
+		)*floats.Norm(
+			change,
+			2,
+		) {
 			from := max(len(r.steps)+1-cmp.Or(r.Memory, 8), 0)
 			r.steps, r.changes = append(r.steps[from:], step), append(r.changes[from:], change)
 		}

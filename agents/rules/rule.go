@@ -46,7 +46,9 @@ var _ LeastSquares = (*losses.Objective)(nil)
 func leastSquares(problem Problem) (LeastSquares, error) {
 	squares, ok := problem.(LeastSquares)
 	if !ok {
-		return nil, errors.New("the rule needs a LeastSquares problem; give it a losses.Objective, and use Clip instead of ClipGradient")
+		return nil, errors.New(
+			"the rule needs a LeastSquares problem; give it a losses.Objective, and use Clip instead of ClipGradient",
+		)
 	}
 	return squares, nil
 }

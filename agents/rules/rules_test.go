@@ -25,7 +25,12 @@ type linear struct {
 }
 
 func bowl() *linear {
-	return &linear{j: mat.NewDense(3, 2, []float64{1, 0.2, 0, 0.8, 0.3, -0.1}), y: []float64{3.4, 1.6, 0.7}, weights: losses.Diagonal(2), elapsed: 2}
+	return &linear{
+		j:       mat.NewDense(3, 2, []float64{1, 0.2, 0, 0.8, 0.3, -0.1}),
+		y:       []float64{3.4, 1.6, 0.7},
+		weights: losses.Diagonal(2),
+		elapsed: 2,
+	}
 }
 
 var bowlBottom = []float64{3, 2}
@@ -146,7 +151,13 @@ func TestLBFGSMatchesTheDenseBFGSUpdate(t *testing.T) {
 	theta, before, after := fit(1), make([]float64, 2), make([]float64, 2)
 	_, _ = problem.Gradient(before, []float64{1, 5})
 	_, _ = problem.Gradient(after, theta)
-	s, y := mat.NewVecDense(2, []float64{theta[0] - 1, theta[1] - 5}), mat.NewVecDense(2, floats.SubTo(before, after, before))
+	s, y := mat.NewVecDense(
+		2,
+		[]float64{theta[0] - 1, theta[1] - 5},
+	), mat.NewVecDense(
+		2,
+		floats.SubTo(before, after, before),
+	)
 	rho := 1 / mat.Dot(s, y)
 	left := matrix.AddScaled(matrix.Identity(2), -rho, matrix.Mul(s, y.T()))
 	inverse := matrix.AddScaled(matrix.Scaled(1/rho/mat.Dot(y, y), matrix.Mul(left, left.T())), rho, matrix.Mul(s, s.T()))
@@ -160,7 +171,13 @@ func TestGaussNewtonMatchesTheDampedNormalEquations(t *testing.T) {
 	problem, theta := bowl(), []float64{3.01, 1.98}
 	l, _ := problem.Linearize(theta)
 	var step mat.Dense
-	require.NoError(t, step.Solve(matrix.AddScaled(matrix.Mul(problem.j.T(), problem.j), 1e-4*l.Loss, matrix.Identity(2)), matrix.Mul(problem.j.T(), mat.NewVecDense(3, l.Residuals))))
+	require.NoError(
+		t,
+		step.Solve(
+			matrix.AddScaled(matrix.Mul(problem.j.T(), problem.j), 1e-4*l.Loss, matrix.Identity(2)),
+			matrix.Mul(problem.j.T(), mat.NewVecDense(3, l.Residuals)),
+		),
+	)
 	want := floats.SubTo(make([]float64, 2), theta, matrix.Flat(&step))
 	require.NoError(t, (&rules.GaussNewton{Iterations: 1, Damping: 0.01}).Update(theta, problem))
 	require.InDeltaSlice(t, want, theta, 1e-14)

@@ -37,7 +37,11 @@ func (r *solverRule) Update(theta []float64, problem Problem) (err error) {
 	if r.value == nil {
 		// A spare entry keeps one parameter off gorgonia's scalar paths, where Momentum is wrong.
 		size := max(len(theta), 2)
-		r.value, r.gradient = tensor.New(tensor.WithBacking(make([]float64, size))), tensor.New(tensor.WithBacking(make([]float64, size)))
+		r.value, r.gradient = tensor.New(
+			tensor.WithBacking(make([]float64, size)),
+		), tensor.New(
+			tensor.WithBacking(make([]float64, size)),
+		)
 	}
 	copy(r.value.Float64s(), theta)
 	if _, err := problem.Gradient(r.gradient.Float64s()[:len(theta)], theta); err != nil {

@@ -36,9 +36,13 @@ func (r *rescaled) Update(theta []float64, problem Problem) error {
 
 // Clip shortens any step of the rule that is longer than limit.
 func Clip(rule Rule, limit float64) Rule {
-	return &rescaled{inner: rule, invalid: positive("the limit of a step", limit), factor: func(_ int, length float64) float64 {
-		return min(1, limit/length)
-	}}
+	return &rescaled{
+		inner:   rule,
+		invalid: positive("the limit of a step", limit),
+		factor: func(_ int, length float64) float64 {
+			return min(1, limit/length)
+		},
+	}
 }
 
 // Schedule returns the factor on the rate in an update, which counts from zero.

@@ -157,7 +157,11 @@ func TestTaylorOrderAndDotProduct(t *testing.T) {
 
 func TestWhatCannotBeTestedIsInconclusive(t *testing.T) {
 	of := func(f func(float64) float64, x, gradient float64) gradcheck.Problem {
-		return gradcheck.Problem{Func: func(x []float64) (float64, error) { return f(x[0]), nil }, X: []float64{x}, Gradient: []float64{gradient}}
+		return gradcheck.Problem{
+			Func:     func(x []float64) (float64, error) { return f(x[0]), nil },
+			X:        []float64{x},
+			Gradient: []float64{gradient},
+		}
 	}
 	for name, p := range map[string]gradcheck.Problem{
 		"empty":    {},

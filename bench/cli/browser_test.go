@@ -53,8 +53,16 @@ func TestAReportInABrowser(t *testing.T) {
 		_, _ = io.WriteString(w, pages[r.URL.Path])
 	}))
 	args := []string{
-		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update",
-		"--disable-sync", "--user-data-dir=" + t.TempDir(), "--dump-dom", server.URL,
+		"--headless",
+		"--disable-gpu",
+		"--disable-quic",
+		"--no-first-run",
+		"--disable-background-networking",
+		"--disable-component-update",
+		"--disable-sync",
+		"--user-data-dir=" + t.TempDir(),
+		"--dump-dom",
+		server.URL,
 	}
 	if os.Geteuid() == 0 {
 		args = append(args, "--no-sandbox")

@@ -67,7 +67,18 @@ func write(t *testing.T, name, content string) string {
 func TestAResolvedScenarioRunsAgainToTheSameBits(t *testing.T) {
 	first, second := t.TempDir(), t.TempDir()
 	printed, _ := pace(t, 0, "scenarios", "carry")
-	pace(t, 0, "run", write(t, "mine.yaml", printed), "--set", "duration=1", "--set", "noise.measurement=1e-4", "--out", first)
+	pace(
+		t,
+		0,
+		"run",
+		write(t, "mine.yaml", printed),
+		"--set",
+		"duration=1",
+		"--set",
+		"noise.measurement=1e-4",
+		"--out",
+		first,
+	)
 	pace(t, 0, "run", filepath.Join(first, "scenario.json"), "--out", second)
 	for _, name := range []string{"trace.csv", "result.json", "scenario.json", "report.html"} {
 		require.Equal(t, contents(t, first, name), contents(t, second, name), name)
@@ -80,7 +91,10 @@ func TestATraceCanBeFittedAsItIs(t *testing.T) {
 	folder, named := t.TempDir(), []string{"--set", "players.0.name==1+1", "--set", "duration=9"}
 	pace(t, 0, append([]string{"run", "hri", "--set", "learner.rule=gauss-newton", "--out", folder}, named...)...)
 	require.Contains(t, contents(t, folder, "trace.csv"), ",'=1+1_u1,")
-	get := answer(t, 0, append([]string{"fit", "hri", filepath.Join(folder, "trace.csv"), "--out", t.TempDir()}, named...)...)
+	get := answer(
+		t,
+		0,
+		append([]string{"fit", "hri", filepath.Join(folder, "trace.csv"), "--out", t.TempDir()}, named...)...)
 	require.InEpsilon(t, 25, get("players.0.q_estimate.1.1"), 1e-6)
 	require.Empty(t, get("warnings"))
 }
@@ -111,8 +125,17 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 }
 
 func TestSolveAndIdentify(t *testing.T) {
-	require.InEpsilon(t, 2, answer(t, 0, "solve", write(t, "g.json", `{"a": 0, "players": [{"b": 1, "q": 4}]}`))("players.0.k.0.0"), 1e-15)
-	require.Contains(t, answer(t, 1, "solve", write(t, "g.json", `{"a": 3, "players": [{"b": 0, "q": 4}]}`))("error"), "mode at 3")
+	require.InEpsilon(
+		t,
+		2,
+		answer(t, 0, "solve", write(t, "g.json", `{"a": 0, "players": [{"b": 1, "q": 4}]}`))("players.0.k.0.0"),
+		1e-15,
+	)
+	require.Contains(
+		t,
+		answer(t, 1, "solve", write(t, "g.json", `{"a": 3, "players": [{"b": 0, "q": 4}]}`))("error"),
+		"mode at 3",
+	)
 	for name, want := range map[string][]any{"hri": {2.0, 3.0}, "steering": {4.0, 10.0}, "carry": {3.0, 3.0}} {
 		get := answer(t, 0, "identify", name, "--set", "players.*.learn=cholesky")
 		require.Equal(t, want, []any{get("players.1.identifiable"), get("players.1.parameters")})
@@ -125,12 +148,28 @@ func TestSolveAndIdentify(t *testing.T) {
 
 func TestGradcheckJudgesWindowsAndOutsideGradients(t *testing.T) {
 	folder := t.TempDir()
-	get := answer(t, 0, "gradcheck", "carry", "--samples", "2", "--export-windows", folder, "--set", "players.0.cross={back: {diag: [0.1, 0.2]}}")
+	get := answer(
+		t,
+		0,
+		"gradcheck",
+		"carry",
+		"--samples",
+		"2",
+		"--export-windows",
+		folder,
+		"--set",
+		"players.0.cross={back: {diag: [0.1, 0.2]}}",
+	)
 	require.Len(t, get("samples"), 8)
 	window := filepath.Join(folder, "window-2-step29.json")
 	checked := answer(t, 0, "gradcheck", window, "--out", t.TempDir())
 	require.InEpsilon(t, get("samples.2.loss"), checked("loss"), 1e-12)
-	require.InEpsilon(t, get("samples.2.engines.adjoint.gradient.0.1"), 2*checked("engines.unrolled.gradient.1.0").(float64), 1e-9)
+	require.InEpsilon(
+		t,
+		get("samples.2.engines.adjoint.gradient.0.1"),
+		2*checked("engines.unrolled.gradient.1.0").(float64),
+		1e-9,
+	)
 
 	entry := func(path string) float64 { return checked("engines.implicit.gradient." + path).(float64) }
 	csv := func(factor float64) string {
@@ -172,8 +211,12 @@ func ExampleRun() {
 
 // FuzzWindow asks that no window, however odd, ends in a crash.
 func FuzzWindow(f *testing.F) {
-	f.Add(`{"a": 0, "dt": 0.1, "integrator": "euler", "b_self": 1, "b_peer": 1, "q": 1, "x": [1, 0.7], "u_self": [0, 0], "k_self": [0, 0]}`)
-	f.Add("a: [0 1; 0 0]\ndt: 1\nintegrator: exact\nb_self: [0, 1]\nb_peer: [1, 1]\nq: {diag: [1, 2]}\nx: [1 2; 3 4]\nu_self: [1, 2]\nk_self: [[1, 2], [3, 4]]\ncross_peer: 1")
+	f.Add(
+		`{"a": 0, "dt": 0.1, "integrator": "euler", "b_self": 1, "b_peer": 1, "q": 1, "x": [1, 0.7], "u_self": [0, 0], "k_self": [0, 0]}`,
+	)
+	f.Add(
+		"a: [0 1; 0 0]\ndt: 1\nintegrator: exact\nb_self: [0, 1]\nb_peer: [1, 1]\nq: {diag: [1, 2]}\nx: [1 2; 3 4]\nu_self: [1, 2]\nk_self: [[1, 2], [3, 4]]\ncross_peer: 1",
+	)
 	f.Fuzz(func(t *testing.T, content string) {
 		var stdout, stderr bytes.Buffer
 		cli.Run(t.Context(), []string{"gradcheck", write(t, "window.json", content), "--json"}, &stdout, &stderr)

@@ -60,7 +60,15 @@ func TestOversizedInputIsRefusedUnderCapsOnMemoryAndTime(t *testing.T) {
 	huge := write(t, "huge.yaml", "")
 	require.NoError(t, os.Truncate(huge, 8<<30))
 	diagonal := func(n int) string { return "{diag: [" + strings.Repeat("1,", n) + "]}" }
-	wide := write(t, "wide.yaml", fmt.Sprintf("a: %s\nplayers: [&p {b: %[1]s, q: %[1]s, learn: full}, *p]\nx0: [%s]\ndt: 1\nduration: 1\n", diagonal(64), strings.Repeat("1,", 64)))
+	wide := write(
+		t,
+		"wide.yaml",
+		fmt.Sprintf(
+			"a: %s\nplayers: [&p {b: %[1]s, q: %[1]s, learn: full}, *p]\nx0: [%s]\ndt: 1\nduration: 1\n",
+			diagonal(64),
+			strings.Repeat("1,", 64),
+		),
+	)
 	repeated := func(first, alias string, count int) string {
 		return "[" + first + strings.Repeat(", "+alias, count) + "]"
 	}

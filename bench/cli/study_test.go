@@ -15,7 +15,18 @@ import (
 	"github.com/lqgames/pace/bench/cli"
 )
 
-var smallStudy = []string{"montecarlo", "steering", "--runs", "9", "--guess", "0:10", "--set", "duration=0.3", "--set", "noise.process=1e-3"}
+var smallStudy = []string{
+	"montecarlo",
+	"steering",
+	"--runs",
+	"9",
+	"--guess",
+	"0:10",
+	"--set",
+	"duration=0.3",
+	"--set",
+	"noise.process=1e-3",
+}
 
 func with(args []string, more ...string) []string { return append(args[:len(args):len(args)], more...) }
 
@@ -105,9 +116,31 @@ func (crashing) Update([]float64, rules.Problem) error { panic("planted") }
 func init() { cli.RegisterRule("crashing", func(cli.RuleSettings) rules.Rule { return crashing{} }) }
 
 func TestLostRunsStayInTheStatistics(t *testing.T) {
-	get := answer(t, 0, "compare", "steering", "--rules", "sgd,crashing", "--vary", "dt=0.01,0.2", "--set", "duration=8", "--set", "learner.history=5",
-		"--runs", "3", "--guess", "1:2", "--out", t.TempDir())
-	require.Equal(t, []any{0.0, 3.0, 3.0}, []any{get("variants.0.diverged"), get("variants.1.diverged"), get("variants.2.failed")})
+	get := answer(
+		t,
+		0,
+		"compare",
+		"steering",
+		"--rules",
+		"sgd,crashing",
+		"--vary",
+		"dt=0.01,0.2",
+		"--set",
+		"duration=8",
+		"--set",
+		"learner.history=5",
+		"--runs",
+		"3",
+		"--guess",
+		"1:2",
+		"--out",
+		t.TempDir(),
+	)
+	require.Equal(
+		t,
+		[]any{0.0, 3.0, 3.0},
+		[]any{get("variants.0.diverged"), get("variants.1.diverged"), get("variants.2.failed")},
+	)
 	require.Nil(t, get("variants.1.final_error.median"))
 	require.InDelta(t, 0.4385, get("variants.1.diverged_interval.0"), 1e-4, "Wilson's bound for 3 of 3")
 }
@@ -120,8 +153,14 @@ func TestComparedVariantsMeetTheSameGuessesAndNoise(t *testing.T) {
 
 func TestTheSearchedRateIsTheBestOfASweep(t *testing.T) {
 	short := []string{"steering", "--set", "duration=0.6", "--set", "players.1.learner={rate: 1e-9}"}
-	swept := answer(t, 0, with([]string{"sweep", "--vary", "learner.rate=0.001:10:5:log", "--out", t.TempDir()}, short...)...)
-	compared := answer(t, 0, with([]string{"compare", "--rules", "sgd,gauss-newton", "--rates", "0.001:10:5:log"}, short...)...)
+	swept := answer(
+		t,
+		0,
+		with([]string{"sweep", "--vary", "learner.rate=0.001:10:5:log", "--out", t.TempDir()}, short...)...)
+	compared := answer(
+		t,
+		0,
+		with([]string{"compare", "--rules", "sgd,gauss-newton", "--rates", "0.001:10:5:log"}, short...)...)
 	require.Nil(t, compared("variants.1.rate"))
 	found := false
 	for i := range 5 {
@@ -134,10 +173,31 @@ func TestTheSearchedRateIsTheBestOfASweep(t *testing.T) {
 }
 
 func TestTheMapsBoundariesSeparateTheOutcomes(t *testing.T) {
-	get := answer(t, 0, "sweep", "steering", "--stability-map", "--histories", "1,10", "--methods", "pace", "--out", t.TempDir())
+	get := answer(
+		t,
+		0,
+		"sweep",
+		"steering",
+		"--stability-map",
+		"--histories",
+		"1,10",
+		"--methods",
+		"pace",
+		"--out",
+		t.TempDir(),
+	)
 	require.Nil(t, get("boundaries.0.smallest_converging_rate"))
 	worst := func(key string, boundary any, factor float64) float64 {
-		run := answer(t, 0, "run", "steering", "--set", "learner.history=10", "--set", fmt.Sprint("learner.rate=", factor*boundary.(float64)))
+		run := answer(
+			t,
+			0,
+			"run",
+			"steering",
+			"--set",
+			"learner.history=10",
+			"--set",
+			fmt.Sprint("learner.rate=", factor*boundary.(float64)),
+		)
 		return max(run("players.0."+key).(float64), run("players.1."+key).(float64))
 	}
 	converges, unstable := get("boundaries.1.smallest_converging_rate"), get("boundaries.1.unstable_rate")
@@ -156,7 +216,12 @@ func TestWhatTheFirstReleaseStoredStillOpens(t *testing.T) {
 		}
 	}
 	require.NoError(t, json.Unmarshal([]byte(contents(t, stored, "result.json")), &run))
-	require.InEpsilon(t, run.Players[0].FinalError, answer(t, 0, "run", stored+"scenario.json")("players.0.final_error"), 1e-8)
+	require.InEpsilon(
+		t,
+		run.Players[0].FinalError,
+		answer(t, 0, "run", stored+"scenario.json")("players.0.final_error"),
+		1e-8,
+	)
 	require.InEpsilon(t, 75, answer(t, 0, "fit", "hri", stored+"trace.csv")("players.1.q_estimate.0.0"), 1e-6)
 	require.Equal(t, true, answer(t, 0, "gradcheck", stored+"window.json")("passed"))
 	require.Equal(t, 2.0, answer(t, 0, "merge", stored+"study", "--out", t.TempDir())("points.1.runs"))

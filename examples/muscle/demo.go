@@ -68,6 +68,12 @@ func differentiate(ctx context.Context, report *strings.Builder, agent *agents.A
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(report, "implicit: %v\nunrolled: %v\nanalytic: %v\n", findings[0].Verdict, findings[1].Verdict, findings[2].LeftOut)
+	fmt.Fprintf(
+		report,
+		"implicit: %v\nunrolled: %v\nanalytic: %v\n",
+		findings[0].Verdict,
+		findings[1].Verdict,
+		findings[2].LeftOut,
+	)
 	return nil
 }

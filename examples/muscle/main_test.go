@@ -23,7 +23,11 @@ func TestTheDemoLearnsChecksAndLeavesALogThatFits(t *testing.T) {
 	require.Contains(t, stdout.String(), "implicit: pass\nunrolled: pass\nanalytic: "+losses.ErrNoDerivation.Error())
 
 	stdout.Reset()
-	require.Zero(t, cli.Run(t.Context(), []string{"fit", "arm.yaml", log, "--from", "2", "--json"}, &stdout, &stderr), stderr.String())
+	require.Zero(
+		t,
+		cli.Run(t.Context(), []string{"fit", "arm.yaml", log, "--from", "2", "--json"}, &stdout, &stderr),
+		stderr.String(),
+	)
 	var result struct {
 		Players []struct {
 			Q [][]float64 `json:"q_estimate"`
@@ -50,6 +54,13 @@ func TestRulesOfEveryKindLearnWithTheModel(t *testing.T) {
 		for range 5 * trialSteps {
 			require.NoError(t, a.step())
 		}
-		require.InEpsilonSlice(t, []float64{100, 25, trueLag}, a.players[robot].Parameters(human), c.tolerance, "%T", c.rule())
+		require.InEpsilonSlice(
+			t,
+			[]float64{100, 25, trueLag},
+			a.players[robot].Parameters(human),
+			c.tolerance,
+			"%T",
+			c.rule(),
+		)
 	}
 }

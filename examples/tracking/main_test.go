@@ -42,7 +42,12 @@ func TestTheStudyFromItsFilesToItsFigure(t *testing.T) {
 	require.Len(t, table, 1+3*trials)
 	for _, row := range table[1:] {
 		truths := map[string]float64{
-			"hand Q[1,1]": positionWeight(1, int(number(t, row[1]))), "hand Q[2,2]": velocityWeight, "lag": 1.0 * delayRows / rate,
+			"hand Q[1,1]": positionWeight(
+				1,
+				int(number(t, row[1])),
+			),
+			"hand Q[2,2]": velocityWeight,
+			"lag":         1.0 * delayRows / rate,
 		}
 		truth, estimate, deviation := truths[row[2]], number(t, row[3]), number(t, row[4])
 		require.InDelta(t, truth, estimate, 4*deviation, row)

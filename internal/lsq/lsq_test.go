@@ -66,7 +66,11 @@ func TestACurvedQIsFittedBesideAnUnknown(t *testing.T) {
 	linearize := func(theta []float64) (*lsq.Linearization, error) {
 		q := math.Exp(theta[0])
 		r := []float64{q + theta[1] - 298, q - 300}
-		return &lsq.Linearization{Loss: floats.Dot(r, r), Residuals: r, Jacobian: mat.NewDense(2, 2, []float64{q, 1, q, 0})}, nil
+		return &lsq.Linearization{
+			Loss:      floats.Dot(r, r),
+			Residuals: r,
+			Jacobian:  mat.NewDense(2, 2, []float64{q, 1, q, 0}),
+		}, nil
 	}
 	theta := []float64{0, 5}
 	_, _, err := lsq.Minimise(lsq.Space{Weights: exponential{}}, theta, linearize, thorough)

@@ -39,7 +39,12 @@ type search struct {
 }
 
 // Minimise improves theta in place. It returns the linearisation there, and whether theta moved.
-func Minimise(space Space, theta []float64, linearize Linearize, settings Settings) (l *Linearization, moved bool, err error) {
+func Minimise(
+	space Space,
+	theta []float64,
+	linearize Linearize,
+	settings Settings,
+) (l *Linearization, moved bool, err error) {
 	if l, err = linearize(theta); err != nil {
 		return nil, false, err
 	}

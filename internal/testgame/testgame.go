@@ -42,7 +42,12 @@ func (s Source) Positive(n int) *mat.SymDense {
 func (s Source) Game(n int, inputs ...int) riccati.Game {
 	game := riccati.Game{A: s.Matrix(n, n, 1/math.Sqrt(float64(n)))}
 	for k, m := range inputs {
-		player := riccati.Player{B: s.Matrix(n, m, 1), Q: s.Positive(n), R: s.Positive(m), Cross: make([]mat.Matrix, len(inputs))}
+		player := riccati.Player{
+			B:     s.Matrix(n, m, 1),
+			Q:     s.Positive(n),
+			R:     s.Positive(m),
+			Cross: make([]mat.Matrix, len(inputs)),
+		}
 		for j, other := range inputs {
 			if j != k {
 				player.Cross[j] = matrix.Scaled(0.2, s.Positive(other))

@@ -29,10 +29,15 @@ func valueOf(job int) float64 {
 	return testgame.New(job).NormFloat64()
 }
 
-var part = Part{Name: "jobs", Jobs: 101, Width: 1, Run: func(_ context.Context, job int, values []float64) (string, error) {
-	values[0] = valueOf(job)
-	return "note", nil
-}}
+var part = Part{
+	Name:  "jobs",
+	Jobs:  101,
+	Width: 1,
+	Run: func(_ context.Context, job int, values []float64) (string, error) {
+		values[0] = valueOf(job)
+		return "note", nil
+	},
+}
 
 func runShard(t *testing.T, path string, shard Shard, workers int) (*Store, int) {
 	store, err := Open(path, "test", map[string]int{"size": 1}, shard)

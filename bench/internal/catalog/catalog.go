@@ -54,7 +54,10 @@ var (
 
 	// Parameterisations are made from a player's shape.
 	Parameterisations = new(Shelf[func(shape mat.Symmetric) (losses.Parameterisation, error)]).with("scale", losses.Scale).
-				with("diagonal", bySize(losses.Diagonal)).with("full", bySize(losses.Full)).with("cholesky", bySize(losses.Cholesky))
+				with(
+			"diagonal",
+			bySize(losses.Diagonal),
+		).with("full", bySize(losses.Full)).with("cholesky", bySize(losses.Cholesky))
 
 	// Models are the prediction models that users have added.
 	Models = new(Shelf[losses.Predictor])

@@ -62,7 +62,12 @@ var Rules = new(Shelf[func(*RuleOptions) rules.Rule]).
 		return &rules.Momentum{Rate: o.Rate(), Decay: o.positive("decay", 0.9), Nesterov: o.Number("nesterov", 0) != 0}
 	}).
 	with("adam", func(o *RuleOptions) rules.Rule {
-		return &rules.Adam{Rate: o.Rate(), Beta1: o.positive("beta1", 0.9), Beta2: o.positive("beta2", 0.999), Epsilon: o.positive("epsilon", 1e-8)}
+		return &rules.Adam{
+			Rate:    o.Rate(),
+			Beta1:   o.positive("beta1", 0.9),
+			Beta2:   o.positive("beta2", 0.999),
+			Epsilon: o.positive("epsilon", 1e-8),
+		}
 	}).
 	with("rmsprop", func(o *RuleOptions) rules.Rule {
 		return &rules.RMSProp{Rate: o.Rate(), Decay: o.positive("decay", 0.9), Epsilon: o.positive("epsilon", 1e-8)}

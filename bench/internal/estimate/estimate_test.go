@@ -132,13 +132,22 @@ func TestTheFilterAgreesWithDenseAlgebra(t *testing.T) {
 	}
 	sensors := matrix.Diagonal(slices.Repeat([]float64{0.25, 4}, rows)...)
 	var solved mat.Dense
-	covariance := matrix.AddScaled(matrix.Mul(m, sensors, m.T()), 1, matrix.Diagonal(slices.Repeat([]float64{0.01, 0.09}, rows-1)...))
+	covariance := matrix.AddScaled(
+		matrix.Mul(m, sensors, m.T()),
+		1,
+		matrix.Diagonal(slices.Repeat([]float64{0.01, 0.09}, rows-1)...),
+	)
 	require.NoError(t, solved.Solve(covariance, r))
 
 	f := b.newFilter(levels, make([]float64, rows))
 	require.InDeltaSlice(t, matrix.Data(matrix.Mul(sensors, m.T(), &solved)), f.smooth(p.Values), 1e-8)
 	f.whiten(p.Values)
-	require.InEpsilon(t, matrix.Dot(r, &solved), floats.Dot(p.Values[0], p.Values[0])+floats.Dot(p.Values[1], p.Values[1]), 1e-8)
+	require.InEpsilon(
+		t,
+		matrix.Dot(r, &solved),
+		floats.Dot(p.Values[0], p.Values[0])+floats.Dot(p.Values[1], p.Values[1]),
+		1e-8,
+	)
 }
 
 func TestNoiseLevelsAreFound(t *testing.T) {

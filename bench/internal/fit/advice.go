@@ -37,5 +37,10 @@ func (f *fitting) warnOf(found finding, opening string) {
 		consequence = fmt.Sprintf(" Allowing for that, %s is about %s and not %s.",
 			f.Names[at], report.Short(with), report.Short(f.estimate.Theta[at]))
 	}
-	f.warnf(opening+"%s Add to the scenario:\n  %s", strings.Join(seen, "; and "), consequence, strings.Join(lines, "\n  "))
+	f.warnf(
+		opening+"%s Add to the scenario:\n  %s",
+		strings.Join(seen, "; and "),
+		consequence,
+		strings.Join(lines, "\n  "),
+	)
 }

@@ -91,7 +91,13 @@ func TestTwoEquilibriaThatGiveOneMotionAreFlagged(t *testing.T) {
 func TestDiscreteTime(t *testing.T) {
 	// With a = 2 and b = q = r = 1, P² − 4P − 1 = 0, and the gain 2P/(1 + P) is the golden ratio.
 	const gain = 1.618033988749895
-	s, d := written(t, "{time: discrete, a: 2, players: [{b: 1, learn: diagonal, guess: 5}]}"), &logs.Data{States: 1, Inputs: 1}
+	s, d := written(
+		t,
+		"{time: discrete, a: 2, players: [{b: 1, learn: diagonal, guess: 5}]}",
+	), &logs.Data{
+		States: 1,
+		Inputs: 1,
+	}
 	for row, x := 0, 1.0; row < 16; row, x = row+1, (2-gain)*x {
 		d.Time, d.Starts, d.Trial = append(d.Time, float64(row)), append(d.Starts, row == 0), append(d.Trial, 0)
 		d.X, d.U = append(d.X, x), append(d.U, -gain*x)

@@ -127,7 +127,13 @@ func TestRandomGamesAreRecovered(t *testing.T) {
 			for i := range diagonal {
 				diagonal[i] = 0.5 + 4*random.Float64()
 			}
-			p.B, p.R, p.Q = matrix.Rows(random.Matrix(n, m, 1)), matrix.Rows(random.Positive(m)), matrix.Rows(matrix.Diagonal(diagonal...))
+			p.B, p.R, p.Q = matrix.Rows(
+				random.Matrix(n, m, 1),
+			), matrix.Rows(
+				random.Positive(m),
+			), matrix.Rows(
+				matrix.Diagonal(diagonal...),
+			)
 			p.Shape, p.Guess = matrix.Rows(matrix.Identity(n)), matrix.Rows(matrix.Identity(n))
 		}
 		if seed%2 == 0 {
@@ -145,7 +151,19 @@ func TestLostRowsAndUnmarkedJumpsAreNotFittedAcross(t *testing.T) {
 	for row := 100; row < 200; row++ {
 		d.Time[row], d.Starts[row], d.Trial[row] = d.Time[row]+2, false, 0
 	}
-	d.Time, d.Starts, d.Trial = slices.Delete(d.Time, 20, 23), slices.Delete(d.Starts, 20, 23), slices.Delete(d.Trial, 20, 23)
+	d.Time, d.Starts, d.Trial = slices.Delete(
+		d.Time,
+		20,
+		23,
+	), slices.Delete(
+		d.Starts,
+		20,
+		23,
+	), slices.Delete(
+		d.Trial,
+		20,
+		23,
+	)
 	d.X, d.U = slices.Delete(d.X, 40, 46), slices.Delete(d.U, 40, 46)
 	result := fitted(t, s, d)
 	requireTruth(t, s, result, 1e-8, "")
@@ -181,7 +199,11 @@ func TestPopulationWithAKnownPeerIsCoveredByItsIntervals(t *testing.T) {
 		s := load(t, "hri", "players.robot.learn=null")
 		covered, total := 0.0, 0.0
 		for seed := range 100 {
-			result := fitted(t, s, recording{seed: seed, trials: 8, rows: 100, logged: logged, sensor: 0.002, motor: 0.5}.of(t, s))
+			result := fitted(
+				t,
+				s,
+				recording{seed: seed, trials: 8, rows: 100, logged: logged, sensor: 0.002, motor: 0.5}.of(t, s),
+			)
 			require.Empty(t, result.Warnings, seed)
 			for i, p := range result.Players[0].Parameters {
 				if total++; math.Abs(p.Estimate-s.Players[0].Q[i][i]) < 1.96**p.StandardError {

@@ -81,7 +81,12 @@ func lastRows(r *estimate.Record) *estimate.Rows {
 		return nil
 	}
 	first := r.Rows() - min(r.Fitted, gainRows)
-	rows := &estimate.Rows{Time: r.Time[first:], Starts: r.Starts[first:], X: r.X[first*r.States:], U: r.U[first*r.Inputs:]}
+	rows := &estimate.Rows{
+		Time:   r.Time[first:],
+		Starts: r.Starts[first:],
+		X:      r.X[first*r.States:],
+		U:      r.U[first*r.Inputs:],
+	}
 	if r.Reference != nil {
 		rows.Reference = r.Reference[first*r.States:]
 	}

@@ -42,7 +42,11 @@ func TestFitsByTrialGoOnPastOneThatFails(t *testing.T) {
 	require.InEpsilon(t, cartQ1, groups[1].Players[0].QEstimate[0][0], 1e-7)
 	require.Contains(t, groups[2].Error, "record more")
 	require.Equal(t, "delay", groups[3].Suspected[0].Kind)
-	require.Equal(t, []string{"1 of 4 groups could not be fitted", "there are warnings in 1 of 4 fits"}, outcome.Groups.Warnings)
+	require.Equal(
+		t,
+		[]string{"1 of 4 groups could not be fitted", "there are warnings in 1 of 4 fits"},
+		outcome.Groups.Warnings,
+	)
 	require.Len(t, outcome.Groups.Table().Rows, 3*2)
 	_, err = figureOf(outcome.Page, "costs").Render("svg")
 	require.NoError(t, err)

@@ -47,7 +47,11 @@ func StackBytes(states, inputs, history, parameters int, engine string) float64 
 // CheckMemory refuses an estimate that is over the limit.
 func CheckMemory(bytes float64) error {
 	if bytes > Memory {
-		return fmt.Errorf("this would need about %.0f GiB of memory, over the limit of %d; shorten the history or use fewer states or parameters", bytes/(1<<30), Memory>>30)
+		return fmt.Errorf(
+			"this would need about %.0f GiB of memory, over the limit of %d; shorten the history or use fewer states or parameters",
+			bytes/(1<<30),
+			Memory>>30,
+		)
 	}
 	return nil
 }

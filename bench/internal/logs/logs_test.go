@@ -116,7 +116,11 @@ func TestWhatIsAmbiguousNamesItsRowAndColumn(t *testing.T) {
 }
 
 func TestGapsTrialsAndReferences(t *testing.T) {
-	d, err := read(t, "trial,t,x1,x2,x1_ref\nA,0,5,0,1\n,1,NaN,0,1\n,2,4,0,1\n,3,4,0,3\nB,0,2,0,3\ntrial,t,x1,x2,x1_ref\nB,0,2,0,0\n", Options{})
+	d, err := read(
+		t,
+		"trial,t,x1,x2,x1_ref\nA,0,5,0,1\n,1,NaN,0,1\n,2,4,0,1\n,3,4,0,3\nB,0,2,0,3\ntrial,t,x1,x2,x1_ref\nB,0,2,0,0\n",
+		Options{},
+	)
 	require.NoError(t, err)
 	require.Equal(t, []bool{true, true, false, true, true}, d.Starts)
 	require.Equal(t, []int32{0, 0, 0, 1, 2}, d.Trial)

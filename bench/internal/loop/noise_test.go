@@ -79,7 +79,10 @@ func cramerRao(t *testing.T, noise string) (bounds []float64) {
 			q.SetSym(i, i, q.At(i, i)+1e-5)
 			moved, err := riccati.CARE(matrix.AddScaled(game.A, -1, matrix.Mul(player.B, nash.K[1-k])), player.B, q, nil)
 			require.NoError(t, err)
-			slopes.SetRow(i, matrix.Data(matrix.Scaled(1e5*s.Dt/6/s.Noise.Process[1], matrix.AddScaled(moved.K[0], -1, nash.K[k]))))
+			slopes.SetRow(
+				i,
+				matrix.Data(matrix.Scaled(1e5*s.Dt/6/s.Noise.Process[1], matrix.AddScaled(moved.K[0], -1, nash.K[k]))),
+			)
 		}
 		var covariance mat.Dense
 		require.NoError(t, covariance.Inverse(matrix.Mul(slopes, moment, slopes.T())))

@@ -158,7 +158,13 @@ func cellsOf(values []float64) (cells []string) {
 }
 
 // addTrajectory adds a few rows of the states, and the figures.
-func addTrajectory(page *report.Page, s *scenario.Scenario, times []float64, solution *nonlinear.Solution, what string) {
+func addTrajectory(
+	page *report.Page,
+	s *scenario.Scenario,
+	times []float64,
+	solution *nonlinear.Solution,
+	what string,
+) {
 	const intervals = 5
 	table, steps := page.Table(append([]string{"t"}, s.States...)...), len(solution.Inputs)
 	for i := range min(intervals, steps) + 1 {

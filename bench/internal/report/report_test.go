@@ -79,7 +79,11 @@ human  [100.5 2.125;
 }
 
 func TestProseFitsAndKeepsNumbersWithTheirUnits(t *testing.T) {
-	require.Equal(t, "it took\n7.06 s, in\n3 of 6\n  runs at\n  25 ± 2\n", wrap("it took 7.06 s, in 3 of 6\n  runs at 25 ± 2", 12))
+	require.Equal(
+		t,
+		"it took\n7.06 s, in\n3 of 6\n  runs at\n  25 ± 2\n",
+		wrap("it took 7.06 s, in 3 of 6\n  runs at 25 ± 2", 12),
+	)
 	require.Equal(t, []string{"1 variant", "0 runs", "2 histories", "3 equilibria"},
 		[]string{Count(1, "variant"), Count(0, "run"), Count(2, "history"), Count(3, "equilibrium")})
 }

@@ -95,9 +95,21 @@ func TestAMistakeNamesItsLineKeyAndCure(t *testing.T) {
 }
 
 func TestOverrides(t *testing.T) {
-	s, err := read(t, plain, "players.robot.q.1.1=7", "players[0].r=null", "players.*.guess=3", "learner.loss=huber",
-		"learner.loss.delta=2", "noise.process=0.1",
-		"learner.rule=adam", "learner.rate=1", "learner.options.beta1=0.5", "players.0.learner.rule=momentum", "players.0.peer_model.rate=9")
+	s, err := read(
+		t,
+		plain,
+		"players.robot.q.1.1=7",
+		"players[0].r=null",
+		"players.*.guess=3",
+		"learner.loss=huber",
+		"learner.loss.delta=2",
+		"noise.process=0.1",
+		"learner.rule=adam",
+		"learner.rate=1",
+		"learner.options.beta1=0.5",
+		"players.0.learner.rule=momentum",
+		"players.0.peer_model.rate=9",
+	)
 	require.NoError(t, err)
 	require.Equal(t, []float64{7, 1, 3, 3, 2, 0.1}, []float64{s.Players[1].Q[1][1], s.Players[0].R[0][0],
 		s.Players[0].Guess[1][1], s.Players[1].Guess[0][0], s.Learner.Loss.Delta, s.Noise.Process[1]})
@@ -137,7 +149,10 @@ func FuzzScenario(f *testing.F) {
 		content, _ := scenario.Builtin(name)
 		f.Add(content, "players.0.learner={rule: adam, rate: 1, loss: {name: huber, delta: 1}}")
 	}
-	f.Add(`{"a": "[0 1; 0 0]", "players": {"b": [0, 1], "q": "1,0;0,1", "changes": [{"at": 1, "q": [[1, 0], [0, 1]]}]}}`, "log.columns.t=time")
+	f.Add(
+		`{"a": "[0 1; 0 0]", "players": {"b": [0, 1], "q": "1,0;0,1", "changes": [{"at": 1, "q": [[1, 0], [0, 1]]}]}}`,
+		"log.columns.t=time",
+	)
 	f.Fuzz(func(t *testing.T, content, override string) {
 		tree, err := document.Parse("fuzz", content)
 		source := scenario.Source{Name: "fuzz", Tree: tree}

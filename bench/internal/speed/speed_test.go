@@ -62,7 +62,12 @@ func (silent) Step()          {}
 
 func TestEnginesMeetTheReferenceWhileWarm(t *testing.T) {
 	settings := Defaults()
-	settings.Sizes, settings.Histories, settings.History, settings.Repeats, settings.StepSizes = []int{2, 5}, nil, 6, 1, []int{2}
+	settings.Sizes, settings.Histories, settings.History, settings.Repeats, settings.StepSizes = []int{
+		2,
+		5,
+	}, nil, 6, 1, []int{
+		2,
+	}
 	settings.Horizons = nil
 	result, err := Run(context.Background(), settings, silent{})
 	require.NoError(t, err)
@@ -94,7 +99,16 @@ func TestEnginesMeetTheReferenceWhileWarm(t *testing.T) {
 }
 
 func TestExponentsAndCrossoverOfKnownTimes(t *testing.T) {
-	r := &Result{Repeats: 5, settings: Settings{Sizes: []int{4, 8}, Size: 4, History: 10, Learn: []string{"scale", "diagonal"}, Engines: []string{"implicit", "analytic"}}}
+	r := &Result{
+		Repeats: 5,
+		settings: Settings{
+			Sizes:   []int{4, 8},
+			Size:    4,
+			History: 10,
+			Learn:   []string{"scale", "diagonal"},
+			Engines: []string{"implicit", "analytic"},
+		},
+	}
 	for _, n := range r.settings.Sizes {
 		for i, count := range []int{1, n} {
 			c, cube := Case{n, 10, r.settings.Learn[i]}, float64(n*n*n)

@@ -33,7 +33,9 @@ func TimeUnit(name string) (float64, bool) {
 	return seconds, known
 }
 
-var clockTime = regexp.MustCompile(`(?i)^(?:(.*?)[T ]+)??(?:(\d{1,4}):)?(\d{1,4}):(\d\d)(?:[.,](\d+))? *([AP]M)? *(?:Z|UTC|([-+]\d\d):?(\d\d))?$`)
+var clockTime = regexp.MustCompile(
+	`(?i)^(?:(.*?)[T ]+)??(?:(\d{1,4}):)?(\d{1,4}):(\d\d)(?:[.,](\d+))? *([AP]M)? *(?:Z|UTC|([-+]\d\d):?(\d\d))?$`,
+)
 
 // Read returns the seconds since the first cell.
 func (c *Clock) Read(cell string, numbers *Numbers) (float64, error) {

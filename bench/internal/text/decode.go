@@ -29,7 +29,8 @@ func (r *Reader) Guessed() bool { return r.cleaner.guessed }
 func NewReader(source io.Reader, name string) (*Reader, error) {
 	buffered := bufio.NewReader(source)
 	start, _ := buffered.Peek(4) // a read error comes back with the first Read
-	if bytes.HasPrefix(start, []byte("PK\x03\x04")) || bytes.HasPrefix(start, []byte("\xd0\xcf\x11\xe0")) || bytes.HasPrefix(start, []byte("\x1f\x8b")) {
+	if bytes.HasPrefix(start, []byte("PK\x03\x04")) || bytes.HasPrefix(start, []byte("\xd0\xcf\x11\xe0")) ||
+		bytes.HasPrefix(start, []byte("\x1f\x8b")) {
 		return nil, fmt.Errorf("it is a workbook or an archive, not text; unpack it or save it as CSV")
 	}
 	chosen := detect(start)

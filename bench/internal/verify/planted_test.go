@@ -21,12 +21,26 @@ func plant(t *testing.T, file, signature, line string) (binary string) {
 	require.Contains(t, string(source), signature, "the function has changed; plant the fault in its successor")
 
 	changed, overlay := filepath.Join(folder, "changed.go"), filepath.Join(folder, "overlay.json")
-	require.NoError(t, os.WriteFile(changed, []byte(strings.Replace(string(source), signature, signature+"\n"+line, 1)), 0o600))
+	require.NoError(
+		t,
+		os.WriteFile(changed, []byte(strings.Replace(string(source), signature, signature+"\n"+line, 1)), 0o600),
+	)
 	replacements, err := json.Marshal(map[string]map[string]string{"Replace": {path: changed}})
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(overlay, replacements, 0o600))
 	binary = filepath.Join(folder, "pace.exe")
-	output, err := exec.CommandContext(t.Context(), "go", "build", "-C", root, "-overlay", overlay, "-o", binary, "./cmd/pace").CombinedOutput()
+	output, err := exec.CommandContext(
+		t.Context(),
+		"go",
+		"build",
+		"-C",
+		root,
+		"-overlay",
+		overlay,
+		"-o",
+		binary,
+		"./cmd/pace",
+	).CombinedOutput()
 	require.NoError(t, err, "%s", output)
 	return binary
 }

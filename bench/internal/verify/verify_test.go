@@ -27,8 +27,18 @@ func randomWindow(seed int) *Window {
 	game := random.Game(3, 2, 2)
 	p := game.Players[0]
 	w := &Window{
-		A: matrix.Rows(game.A), Dt: 0.02, Integrator: catalog.Integrators.Names()[seed%2], BSelf: matrix.Rows(game.Players[1].B),
-		BPeer: matrix.Rows(p.B), RPeer: matrix.Rows(matrix.Sym(p.R)), CrossPeer: matrix.Rows(matrix.Sym(p.Cross[1])), Q: matrix.Rows(matrix.Sym(p.Q)),
+		A: matrix.Rows(
+			game.A,
+		),
+		Dt:         0.02,
+		Integrator: catalog.Integrators.Names()[seed%2],
+		BSelf:      matrix.Rows(game.Players[1].B),
+		BPeer: matrix.Rows(
+			p.B,
+		),
+		RPeer:     matrix.Rows(matrix.Sym(p.R)),
+		CrossPeer: matrix.Rows(matrix.Sym(p.Cross[1])),
+		Q:         matrix.Rows(matrix.Sym(p.Q)),
 	}
 	for range 5 {
 		w.X, w.USelf = append(w.X, random.Vector(3)), append(w.USelf, random.Vector(2))

@@ -74,3 +74,15 @@ func TestARunCarriesTheAgentsVerdicts(t *testing.T) {
 	stdout, _ := pace(t, 0, run...)
 	require.Contains(t, strings.Join(strings.Fields(stdout), " "), "does not fit")
 }
+
+func TestATightErrorBarOnAWrongNumberDrawsAWarning(t *testing.T) {
+	const warning = "standard errors from the estimate"
+	run := []string{"run", "hri", "--set", "learner=null", "--set", "duration=6", "--set", "noise.measurement=1e-3"}
+	stdout, _ := pace(t, 0, run...)
+	require.NotContains(t, strings.Join(strings.Fields(stdout), " "), warning)
+
+	// Twice the R gives the behaviour of half the Q, so no data can show that this model is wrong.
+	run = append(run, "--set", "parameters.effort={value: 2, assumed: 1}", "--set", "players.0.r=effort")
+	stdout, _ = pace(t, 0, run...)
+	require.Contains(t, strings.Join(strings.Fields(stdout), " "), warning)
+}

@@ -126,9 +126,10 @@ func kinkOf(levels []level, centre, noise float64) float64 {
 
 // faintKinkOf is kinkOf for a jump that the function's curvature hides, or that lies a little off the centre.
 // The one-sided slopes differ by jump + curvature·step, so two steps give the jump. It counts if it stays the same
-// over three pairs, among steps no longer than those that the estimate was made from.
+// over three pairs, among steps no longer than those that the estimate was made from. It must also stand as
+// clear of the noise as any jump, since rounding alone can repeat itself over a few short steps.
 func faintKinkOf(levels []level, centre float64, estimate Estimate) float64 {
-	const pairs, sameness, clearance = 3, 0.1, 10
+	const pairs, sameness = 3, 0.1
 	longest := 1.01 * estimate.Step * math.Pow(ratio, depth)
 	previous, run := 0.0, 0
 	for i := len(levels) - 1; i >= 1 && levels[i-1].step <= longest; i-- {
